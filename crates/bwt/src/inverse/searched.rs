@@ -1,0 +1,107 @@
+//! Walking many parts at once when only the primary index is known.
+//!
+//! Every 256th row is a *post*. A walk from one post to the next that it meets is a *leg*. Legs can
+//! be walked in any order, so each lane takes leg after leg and writes their bytes to a track of
+//! its own. Which leg follows which is known afterwards, and the tracks are then copied together.
+
+use super::Links;
+
+const POST_SPACING: u32 = 256;
+const LANES: usize = 32;
+/// A smaller table stays in the nearest caches, where one walk is quick enough.
+const MIN_LEN: usize = 8 << 10;
+/// Beyond this the tracks would add too much to the memory; such blocks come with entry points.
+const MAX_LEN: usize = 2 << 20;
+
+/// The steps that a lane may take: its share, and time for the longest of the last legs. An odd
+/// number of cache lines keeps the tracks in different cache sets.
+const fn track_len(block_len: usize) -> usize {
+    (block_len / LANES + 24 * POST_SPACING as usize).next_multiple_of(128) + 64
+}
+
+/// The words of scratch memory that [`walk`] needs.
+pub(crate) const fn search_words(block_len: usize) -> usize {
+    if block_len < MIN_LEN || block_len > MAX_LEN { 0 } else { LANES * track_len(block_len) / 4 }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Leg {
+    /// Where its bytes lie in the tracks.
+    start: u32,
+    end: u32,
+    next_post: u32,
+}
+
+struct Course {
+    /// Posts are the rows that leave this remainder, so that the primary index is one.
+    phase: u32,
+    legs: Vec<Leg>,
+    started: usize,
+    finished: usize,
+    /// The leg that each lane is on; none once the legs have run out.
+    leg_of_lane: [Option<usize>; LANES],
+}
+
+impl Course {
+    /// Ends the lane's leg at the post `row` and starts another. Returns the row to go on from.
+    /// `written` is the lane's latest byte in the tracks.
+    #[inline(always)]
+    fn next_leg(&mut self, lane: usize, row: u32, written: usize) -> u32 {
+        if let Some(leg) = self.leg_of_lane[lane].take() {
+            self.legs[leg].start = written as u32;
+            self.legs[leg].next_post = row / POST_SPACING;
+            self.finished += 1;
+        }
+        // With no leg left the lane walks on for nothing, which is cheaper than a test at each step.
+        let Some(leg) = self.legs.get_mut(self.started) else { return row };
+        leg.end = written as u32;
+        self.leg_of_lane[lane] = Some(self.started);
+        self.started += 1;
+        (self.started as u32 - 1) * POST_SPACING + self.phase
+    }
+}
+
+/// Fills the end of `block` with the cycle through `primary` and returns its length.
+/// Gives up if the block's size does not suit, or if some legs are far longer than chance allows.
+pub(super) fn walk(
+    links: &impl Links,
+    primary: u32,
+    block: &mut [u8],
+    spare: &mut [u32],
+) -> Option<usize> {
+    if spare.is_empty() {
+        return None;
+    }
+    let tracks: &mut [u8] = bytemuck::cast_slice_mut(spare);
+    let track_len = track_len(block.len());
+    let phase = primary % POST_SPACING;
+    let legs = vec![Leg::default(); (block.len() as u32 - phase).div_ceil(POST_SPACING) as usize];
+    let mut course = Course { phase, legs, started: 0, finished: 0, leg_of_lane: [None; LANES] };
+    let mut rows: [u32; LANES] =
+        std::array::from_fn(|lane| course.next_leg(lane, primary, (lane + 1) * track_len));
+
+    let mut step = track_len;
+    while course.finished < course.legs.len() {
+        step = step.checked_sub(1)?;
+        for (lane, row) in rows.iter_mut().enumerate() {
+            let at = lane * track_len + step;
+            (*row, tracks[at]) = links.step(*row);
+            if *row % POST_SPACING == phase {
+                std::hint::cold_path();
+                *row = course.next_leg(lane, *row, at);
+            }
+            links.prefetch(*row);
+        }
+    }
+
+    let (mut post, mut end) = (primary / POST_SPACING, block.len());
+    loop {
+        let leg = course.legs[post as usize];
+        let bytes = &tracks[leg.start as usize..leg.end as usize];
+        block[end - bytes.len()..end].copy_from_slice(bytes);
+        (post, end) = (leg.next_post, end - bytes.len());
+        if post == primary / POST_SPACING {
+            return Some(block.len() - end);
+        }
+    }
+}

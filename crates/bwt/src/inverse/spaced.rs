@@ -1,0 +1,76 @@
+//! Walking from evenly spaced entry points, all at once.
+
+use super::Links;
+use crate::{EntryPoints, Error};
+
+const MAX_LANES: usize = 64;
+/// The parts lie a power of two apart, so writing to all of them at each step would crowd one cache
+/// set. Bytes gather in a tile of this many steps and go out a cache line at a time.
+const TILE_STEPS: usize = 64;
+
+/// Fills each part of `block` backwards from the entry point that follows it.
+pub(super) fn walk(links: &impl Links, entries: &EntryPoints, block: &mut [u8]) -> Result<(), Error> {
+    let spacing = 1 << entries.spacing_log2;
+    let mut rows = entries.rows.clone();
+    rows.rotate_left(1);
+    let groups = block.chunks_mut(spacing.min(block.len()).saturating_mul(MAX_LANES));
+    for (group, rows) in groups.zip(rows.chunks_mut(MAX_LANES)) {
+        // Only the last part can be short. It joins in when the others have come down to its length.
+        let last_len = group.len() - (rows.len() - 1) * spacing;
+        let full_parts = rows.len() - 1;
+        walk_parts(links, &mut rows[..full_parts], group, spacing, last_len..spacing);
+        walk_parts(links, rows, group, spacing, 0..last_len);
+    }
+    // Each walk must arrive where the next one set out. In a periodic block it may arrive at
+    // another of several equal rows.
+    if rows == entries.rows || arrives_at_equal_rows(links, &rows, entries, block) {
+        Ok(())
+    } else {
+        Err(Error::WrongEntryPoints)
+    }
+}
+
+/// Fills the bytes `span` of each part, last byte first.
+fn walk_parts(
+    links: &impl Links,
+    rows: &mut [u32],
+    parts: &mut [u8],
+    spacing: usize,
+    mut span: std::ops::Range<usize>,
+) {
+    let mut tile = [[0; TILE_STEPS]; MAX_LANES];
+    while !span.is_empty() && !rows.is_empty() {
+        let steps = span.len().min(TILE_STEPS);
+        span.end -= steps;
+        for step in (0..steps).rev() {
+            for (row, bytes) in rows.iter_mut().zip(&mut tile) {
+                (*row, bytes[step]) = links.step(*row);
+                links.prefetch(*row);
+            }
+        }
+        for (part, bytes) in parts.chunks_mut(spacing).zip(&tile[..rows.len()]) {
+            part[span.end..][..steps].copy_from_slice(&bytes[..steps]);
+        }
+    }
+}
+
+/// Whether the block is periodic and each arrival is a row equal to its entry point.
+///
+/// A block of `copies` periods has its equal rows side by side, `copies` at a time, and the walk
+/// from any row comes back after one period.
+#[cold]
+fn arrives_at_equal_rows(
+    links: &impl Links,
+    arrivals: &[u32],
+    entries: &EntryPoints,
+    block: &[u8],
+) -> bool {
+    let (mut row, mut period) = (links.step(entries.primary()).0, 1);
+    while row != entries.primary() {
+        (row, period) = (links.step(row).0, period + 1);
+    }
+    let copies = (block.len() / period) as u32;
+    block.len().is_multiple_of(period)
+        && block[period..] == block[..block.len() - period]
+        && arrivals.iter().zip(&entries.rows).all(|(a, b)| a / copies == b / copies)
+}

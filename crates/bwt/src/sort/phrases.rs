@@ -1,0 +1,150 @@
+//! Naming the valleys of a block through a hash table of their phrases.
+//!
+//! Real data has few distinct phrases: a tenth of the valleys, or less. One pass in text order gives
+//! each phrase an id, and only the first valley with each id gets sorted.
+
+use bwz_cpu::{dispatch, prefetch};
+
+use super::valleys::{MAX_BATCH, Valleys};
+use super::{GROUP_START, Text, prefix_sort};
+
+/// Below this, clearing the table costs more than it saves.
+const MIN_BLOCK_BYTES: usize = 1024;
+const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+/// A phrase of up to this many bytes is its own key.
+const SHORT_BYTES: usize = 8;
+/// The top byte of a long phrase's key. No short phrase starts with it, since a valley rises.
+const LONG_TAG: u64 = 0xff << 56;
+
+/// A key's two halves, and its id plus one; all zero if empty.
+type Slot = [u32; 3];
+
+struct Table<'a> {
+    block: &'a [u8],
+    slots: &'a mut [Slot],
+    /// For each id, the first position with that phrase.
+    firsts: &'a mut [u32],
+    distinct: usize,
+    /// Input built to collide runs out of these, which keeps the time linear.
+    probes_left: usize,
+}
+
+/// Writes the valleys' names to the back of `work` and returns how many distinct names there are.
+/// Gives up if that is too many for hashing to pay.
+pub(super) fn name(block: &[u8], valleys: &Valleys, work: &mut [u32]) -> Option<usize> {
+    if block.len() < MIN_BLOCK_BYTES {
+        return None;
+    }
+    let (free, ids) = work.split_at_mut(work.len() - valleys.len());
+    let slot_count = (block.len() / 8).min(2 * valleys.len() + 2);
+    let (free, firsts) = free.split_at_mut(free.len() - (slot_count * 3 / 4));
+    let slots = free[..3 * slot_count].as_chunks_mut().0;
+    slots.fill([0; 3]);
+    let mut table = Table { block, slots, firsts, distinct: 0, probes_left: 4 * valleys.len() };
+    dispatch!(_ => table.identify_all(valleys, ids))?;
+
+    let distinct = table.distinct;
+    prefix_sort::sort(block, &firsts[..distinct], free);
+    let (order, name_of_id) = free.split_at_mut(distinct);
+    valleys.positions_to_numbers(order, GROUP_START);
+    for (name, &number) in (0..).zip(order.iter()) {
+        name_of_id[ids[(number & !GROUP_START) as usize] as usize] = name;
+    }
+    for id in ids {
+        *id = name_of_id[*id as usize];
+    }
+    Some(distinct)
+}
+
+impl Table<'_> {
+    #[inline(always)]
+    fn identify_all(&mut self, valleys: &Valleys, ids: &mut [u32]) -> Option<()> {
+        let (first, last) = valleys.first_and_last();
+        let (mut start, mut done, mut going) = (first, 0, true);
+        valleys.for_each_batch(
+            #[inline(always)]
+            |batch| {
+                let ends = batch.strip_prefix(&[first as u32]).unwrap_or(batch);
+                let Some(&next_start) = ends.last().filter(|_| going) else { return };
+                going = self.identify(start, ends, &mut ids[done..][..ends.len()]).is_some();
+                (start, done) = (next_start as usize, done + ends.len());
+                // Noise shows early, and there is no use filling the table with it.
+                going &= done < valleys.len() / 8 || self.distinct < done * 3 / 4;
+            },
+        );
+        going.then_some(())?;
+        // The last phrase wraps round the end, and so do the windows that read it.
+        self.identify(last, &[(first + self.block.len()) as u32], &mut ids[done..])
+    }
+
+    /// Finds the ids of the phrases from `start` to `ends[0]`, from there to `ends[1]`, and so on.
+    #[inline(always)]
+    fn identify(&mut self, start: usize, ends: &[u32], ids: &mut [u32]) -> Option<()> {
+        // All keys first, so that the slots are on their way when the second loop needs them.
+        let mut keys = [0; MAX_BATCH];
+        let mut from = start;
+        for ((key, home), &end) in keys.iter_mut().zip(&mut *ids).zip(ends) {
+            *key = self.key(from, end as usize + 1 - from);
+            *home = (((key.wrapping_mul(MULTIPLIER) >> 32) * self.slots.len() as u64) >> 32) as u32;
+            prefetch(self.slots, *home as usize);
+            from = end as usize;
+        }
+        let mut from = start;
+        for ((&key, id), &end) in keys.iter().zip(ids).zip(ends) {
+            *id = self.find_or_add(key, *id as usize, from, end as usize + 1)?;
+            from = end as usize;
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn key(&self, start: usize, len: usize) -> u64 {
+        // A phrase ends on a valley, which is never 0xff, so padding with 0xff keeps keys distinct.
+        let head = self.block.window(start);
+        if len <= SHORT_BYTES {
+            return head | u64::MAX >> 8 >> (8 * len - 8);
+        }
+        let mix = |hash: u64, word: u64| (hash ^ word).wrapping_mul(MULTIPLIER).rotate_left(29);
+        let mut hash = mix(mix(len as u64, head), self.block.window(start + len - 8));
+        let mut at = start + 8;
+        while at + 8 < start + len {
+            hash = mix(hash, self.block.window(at));
+            at += 8;
+        }
+        // The length is part of the key, so that equal keys and equal bytes prove equal phrases.
+        LONG_TAG | hash << 38 >> 8 | (len - 1) as u64
+    }
+
+    #[inline(always)]
+    fn find_or_add(&mut self, key: u64, mut at: usize, start: usize, end: usize) -> Option<u32> {
+        loop {
+            let [low, high, id] = self.slots[at];
+            if u64::from(high) << 32 | u64::from(low) == key {
+                if key < LONG_TAG || self.has_phrase(id - 1, start, end) {
+                    return Some(id - 1);
+                }
+                self.probes_left = self.probes_left.checked_sub((end - start) / 64)?;
+            } else if id == 0 {
+                let id = self.new_id(start)?;
+                self.slots[at] = [key as u32, (key >> 32) as u32, id + 1];
+                return Some(id);
+            }
+            self.probes_left = self.probes_left.checked_sub(1)?;
+            at = if at + 1 == self.slots.len() { 0 } else { at + 1 };
+        }
+    }
+
+    #[inline(always)]
+    fn has_phrase(&self, id: u32, start: usize, end: usize) -> bool {
+        let (first, len) = (self.firsts[id as usize] as usize, end - start);
+        let same_at = |at| self.block.window(first + at) == self.block.window(start + at);
+        same_at(0) && same_at(len - 8) && (len <= 16 || (8..len - 8).step_by(8).all(same_at))
+    }
+
+    #[inline(always)]
+    fn new_id(&mut self, position: usize) -> Option<u32> {
+        *self.firsts.get_mut(self.distinct)? = position as u32;
+        self.distinct += 1;
+        Some(self.distinct as u32 - 1)
+    }
+}

@@ -1,0 +1,137 @@
+//! Finding the valleys of a text.
+
+use bwz_cpu::{dispatch, set_bits};
+
+use super::Text;
+
+/// How many words of the bitmap [`Valleys::for_each_batch`] unpacks at a time.
+const BATCH_WORDS: usize = 16;
+/// The most positions in a batch: no two valleys are neighbours.
+pub(super) const MAX_BATCH: usize = 32 * BATCH_WORDS;
+
+/// The valleys as a bitmap. A valley's *number* counts the valleys before it.
+pub(super) struct Valleys {
+    bitmap: Vec<u64>,
+    /// For each word of the bitmap, the valleys before it.
+    before: Vec<u32>,
+    len: usize,
+}
+
+impl Valleys {
+    pub fn find(text: impl Text) -> Self {
+        dispatch!(simd => {
+            let mut bitmap = rising_positions(simd, text);
+            let last = text.len().saturating_sub(1);
+            let mut previous_rises = bitmap.last().map_or(0, |word| word >> (last % 64) & 1);
+            let mut before = vec![0; bitmap.len()];
+            let mut len = 0;
+            for (word, before) in bitmap.iter_mut().zip(&mut before) {
+                let rising = *word;
+                *word = rising & !(rising << 1 | previous_rises);
+                previous_rises = rising >> 63;
+                *before = len;
+                len += word.count_ones();
+            }
+            Self { bitmap, before, len: len as usize }
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The positions of the first valley and of the last. There must be one.
+    pub fn first_and_last(&self) -> (usize, usize) {
+        let first = self.bitmap.iter().position(|&word| word != 0).expect("a valley");
+        let last = self.bitmap.iter().rposition(|&word| word != 0).expect("a valley");
+        let first_bit = self.bitmap[first].trailing_zeros() as usize;
+        (64 * first + first_bit, 64 * last + self.bitmap[last].ilog2() as usize)
+    }
+
+    /// Visits all positions, rising, a few hundred at a time.
+    #[inline(always)]
+    pub fn for_each_batch(&self, mut visit: impl FnMut(&[u32])) {
+        const ALWAYS: usize = 24;
+        let mut batch = [0; MAX_BATCH + 32];
+        for (base, words) in (0..).step_by(64 * BATCH_WORDS).zip(self.bitmap.chunks(BATCH_WORDS)) {
+            let mut len = 0;
+            for (base, &(mut word)) in (base..).step_by(64).zip(words) {
+                let slots = &mut batch[len..len + 32];
+                len += word.count_ones() as usize;
+                // Writing a few positions too many is cheaper than guessing where the loop ends.
+                for slot in &mut slots[..ALWAYS] {
+                    *slot = base + word.trailing_zeros();
+                    word &= word.wrapping_sub(1);
+                }
+                for (slot, bit) in slots[ALWAYS..].iter_mut().zip(set_bits(word)) {
+                    *slot = base + bit as u32;
+                }
+            }
+            visit(&batch[..len]);
+        }
+    }
+
+    /// Turns valleys' positions into their numbers, keeping the bits of `flags`.
+    pub fn positions_to_numbers(&self, rows: &mut [u32], flags: u32) {
+        dispatch!(_ => for row in rows {
+            let position = (*row & !flags) as usize;
+            let earlier = self.bitmap[position / 64] & !(u64::MAX << (position % 64));
+            *row = *row & flags | (self.before[position / 64] + earlier.count_ones());
+        })
+    }
+
+    /// Turns the valleys' numbers at the front of `work` into their positions. Uses the words
+    /// behind them, and shows every position to `visit` on the way.
+    #[inline(always)]
+    pub fn numbers_to_positions(&self, work: &mut [u32], mut visit: impl FnMut(usize)) {
+        let (rows, positions) = work[..2 * self.len].split_at_mut(self.len);
+        let mut filled = 0;
+        self.for_each_batch(
+            #[inline(always)]
+            |batch| {
+                positions[filled..][..batch.len()].copy_from_slice(batch);
+                filled += batch.len();
+                batch.iter().for_each(|&position| visit(position as usize));
+            },
+        );
+        for row in rows {
+            *row = positions[(*row & !super::GROUP_START) as usize];
+        }
+    }
+}
+
+/// A bitmap of the positions that rise; empty if all symbols are the same.
+#[inline(always)]
+fn rising_positions(simd: impl bwz_cpu::Simd, text: impl Text) -> Vec<u64> {
+    let len = text.len();
+    let Some(other) = (1..len).find(|&position| text.symbol(position) != text.symbol(0)) else {
+        return Vec::new();
+    };
+    let mut next_rises = u64::from(text.symbol(0) < text.symbol(other));
+    let mut bitmap = vec![0; len.div_ceil(64)];
+    for (index, word) in bitmap.iter_mut().enumerate().rev() {
+        let start = 64 * index;
+        let (mut rising, mut equal, mut inside) = (0, u64::MAX, u64::MAX);
+        if start + 64 < len {
+            (rising, equal) = text.compare_with_next(simd, start);
+        } else {
+            // Bits past the end count as equal, so that position 0 reaches the last position.
+            inside >>= start + 64 - len;
+            for (bit, position) in (start..len).enumerate() {
+                let (here, next) = (text.symbol(position), text.symbol(text.after(position)));
+                rising |= u64::from(here < next) << bit;
+                equal ^= u64::from(here != next) << bit;
+            }
+        }
+        // A position equal to the next does as the next does. Each step doubles the length of the
+        // runs that an answer has crossed.
+        rising |= equal & next_rises << 63;
+        for distance in [1, 2, 4, 8, 16, 32] {
+            rising |= equal & rising >> distance;
+            equal &= equal >> distance;
+        }
+        next_rises = rising & 1;
+        *word = rising & inside;
+    }
+    bitmap
+}

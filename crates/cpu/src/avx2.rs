@@ -1,0 +1,88 @@
+//! The x86-64 back end.
+
+use std::arch::x86_64::*;
+use std::sync::LazyLock;
+
+use bytemuck::cast;
+
+use crate::Simd;
+
+/// Proof that the CPU has AVX2, BMI1, BMI2, LZCNT, MOVBE and POPCNT.
+#[derive(Clone, Copy, Debug)]
+pub struct Avx2(());
+
+impl Avx2 {
+    /// The proof, unless the CPU lacks an instruction or the user asked for the portable path.
+    #[inline]
+    pub fn detect() -> Option<Self> {
+        static USABLE: LazyLock<bool> = LazyLock::new(|| {
+            std::env::var_os("BWZ_CPU").is_none_or(|choice| choice != "portable")
+                && is_x86_feature_detected!("avx2")
+                && is_x86_feature_detected!("bmi1")
+                && is_x86_feature_detected!("bmi2")
+                && is_x86_feature_detected!("lzcnt")
+                && is_x86_feature_detected!("movbe")
+                && is_x86_feature_detected!("popcnt")
+        });
+        USABLE.then_some(Self(()))
+    }
+
+    /// Runs `kernel`; whatever is inlined into it may use the instructions.
+    #[inline(always)]
+    pub fn enable<R>(self, kernel: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,movbe,popcnt")]
+        fn enabled<R>(kernel: impl FnOnce() -> R) -> R {
+            kernel()
+        }
+        // SAFETY: `self` exists only if `detect` found every one of these features.
+        unsafe { enabled(kernel) }
+    }
+}
+
+impl Simd for Avx2 {
+    #[inline(always)]
+    fn equal_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64 {
+        let (a, b): ([__m256i; 2], [__m256i; 2]) = (cast(*a), cast(*b));
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        unsafe {
+            let low = _mm256_movemask_epi8(_mm256_cmpeq_epi8(a[0], b[0])) as u32;
+            let high = _mm256_movemask_epi8(_mm256_cmpeq_epi8(a[1], b[1])) as u32;
+            u64::from(high) << 32 | u64::from(low)
+        }
+    }
+
+    #[inline(always)]
+    fn at_least_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64 {
+        let (x, y): ([__m256i; 2], [__m256i; 2]) = (cast(*a), cast(*b));
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        let larger = unsafe { [_mm256_max_epu8(x[0], y[0]), _mm256_max_epu8(x[1], y[1])] };
+        self.equal_bytes(a, &cast(larger))
+    }
+
+    #[inline(always)]
+    fn greater_words(self, a: &[u32; 64], b: &[u32; 64]) -> u64 {
+        let (mut a, b): ([__m256i; 8], [__m256i; 8]) = (cast(*a), cast(*b));
+        for i in 0..8 {
+            // SAFETY: `self` proves AVX2, and this instruction touches no memory.
+            a[i] = unsafe { _mm256_cmpgt_epi32(a[i], b[i]) };
+        }
+        self.top_bits(&cast(a))
+    }
+
+    #[inline(always)]
+    fn top_bits(self, words: &[u32; 64]) -> u64 {
+        let mut mask = 0;
+        for (i, vector) in cast::<_, [__m256; 8]>(*words).into_iter().enumerate() {
+            // SAFETY: `self` proves AVX2, and this instruction touches no memory.
+            mask |= (unsafe { _mm256_movemask_ps(vector) } as u64) << (8 * i);
+        }
+        mask
+    }
+}
+
+/// Hints that `slice[index]` is needed soon. Any index is allowed.
+#[inline(always)]
+pub fn prefetch<T>(slice: &[T], index: usize) {
+    // SAFETY: SSE is part of x86-64, and a prefetch never faults, whatever the address.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(slice.as_ptr().wrapping_add(index).cast()) }
+}

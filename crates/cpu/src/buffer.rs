@@ -1,0 +1,165 @@
+//! Working memory that is reused without clearing and, when large, lies on huge pages.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+const HUGE_PAGE_BYTES: usize = 2 << 20;
+/// From here on memory comes straight from the system, which supplies a page on its first use.
+const MAPPED_FROM_BYTES: usize = 256 << 10;
+
+/// The system refused memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OutOfMemory {
+    /// The size of the request.
+    pub bytes: usize,
+}
+
+impl fmt::Display for OutOfMemory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the system refused {} bytes of memory", self.bytes)
+    }
+}
+
+impl std::error::Error for OutOfMemory {}
+
+enum Storage {
+    Heap(Vec<u64>),
+    Mapped { map: MmapMut, start: usize, capacity: usize },
+}
+
+impl Storage {
+    fn new(capacity: usize) -> Result<Self, OutOfMemory> {
+        if capacity < MAPPED_FROM_BYTES {
+            return Ok(Self::Heap(vec![0; capacity.div_ceil(8)]));
+        }
+        let map = MmapMut::map_anon(capacity.saturating_add(2 * HUGE_PAGE_BYTES))
+            .map_err(|_| OutOfMemory { bytes: capacity })?;
+        let start = (map.as_ptr() as usize).wrapping_neg() % HUGE_PAGE_BYTES;
+        // Sorting and its inverse jump all over their arrays, and huge pages spare them the
+        // address translations. The last one is taken only if it is nearly all used.
+        #[cfg(target_os = "linux")]
+        {
+            let huge_bytes = (capacity + HUGE_PAGE_BYTES / 4) / HUGE_PAGE_BYTES * HUGE_PAGE_BYTES;
+            // Only a hint: a kernel without huge pages refuses it.
+            let _ = map.advise_range(memmap2::Advice::HugePage, start, huge_bytes);
+        }
+        Ok(Self::Mapped { map, start, capacity })
+    }
+
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Heap(words) => bytemuck::cast_slice(words),
+            Self::Mapped { map, start, capacity } => &map[*start..][..*capacity],
+        }
+    }
+
+    #[inline]
+    fn bytes_mut(&mut self) -> &mut [u8] {
+        match self {
+            Self::Heap(words) => bytemuck::cast_slice_mut(words),
+            Self::Mapped { map, start, capacity } => &mut map[*start..][..*capacity],
+        }
+    }
+}
+
+/// A growable array of bytes, aligned to eight. Unlike a `Vec` it does not clear what it grows
+/// into: new bytes hold zeros or whatever stood there before.
+///
+/// Methods that grow it panic if the system refuses the memory; call [`reserve`](Self::reserve)
+/// first to get an error.
+pub struct Buffer {
+    storage: Storage,
+    len: usize,
+}
+
+impl Buffer {
+    /// An empty buffer that has allocated nothing.
+    pub const fn new() -> Self {
+        Self { storage: Storage::Heap(Vec::new()), len: 0 }
+    }
+
+    /// Makes room for `capacity` bytes in all, keeping the contents.
+    pub fn reserve(&mut self, capacity: usize) -> Result<(), OutOfMemory> {
+        if capacity > self.storage.bytes().len() {
+            // The spare 64th saves moving again for a next block that is slightly larger.
+            let mut storage = Storage::new(capacity.saturating_add(capacity / 64))?;
+            storage.bytes_mut()[..self.len].copy_from_slice(self);
+            self.storage = storage;
+        }
+        Ok(())
+    }
+
+    /// Sets the length, keeping the contents up to it.
+    pub fn resize(&mut self, len: usize) {
+        self.reserve(len).unwrap_or_else(|error| panic!("{error}"));
+        self.len = len;
+    }
+
+    /// Gives up the contents and returns `count` values of unspecified content.
+    pub fn scratch<T: Pod>(&mut self, count: usize) -> &mut [T] {
+        const { assert!(align_of::<T>() <= 8) };
+        self.len = 0;
+        self.resize(count * size_of::<T>());
+        bytemuck::cast_slice_mut(self)
+    }
+}
+
+impl Default for Buffer {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl From<&[u8]> for Buffer {
+    fn from(bytes: &[u8]) -> Self {
+        let mut buffer = Self::new();
+        buffer.scratch(bytes.len()).copy_from_slice(bytes);
+        buffer
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.storage.bytes()[..self.len]
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.storage.bytes_mut()[..self.len]
+    }
+}
+
+impl fmt::Debug for Buffer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Buffer").field("len", &self.len).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn growing_keeps_the_contents() {
+        let mut buffer = Buffer::from(&b"abc"[..]);
+        for len in [100, MAPPED_FROM_BYTES, 3 * HUGE_PAGE_BYTES, 3] {
+            buffer.resize(len);
+            assert_eq!((&buffer[..3], buffer.len()), (&b"abc"[..], len));
+        }
+    }
+
+    #[test]
+    fn an_impossible_size_is_an_error() {
+        assert!(Buffer::new().reserve(usize::MAX - 1).is_err());
+    }
+}

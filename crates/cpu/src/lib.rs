@@ -1,0 +1,54 @@
+//! What the stages of bwz share: working memory, and the choice of CPU instructions.
+//!
+//! [`Buffer`] is the scratch memory that a caller hands to a stage and reuses from block to block.
+//! The rest serves the bwz crates alone, is hidden, and may change in any release.
+//!
+//! The CPU is examined once. `BWZ_CPU=portable` in the environment turns every optional
+//! instruction off; results are the same either way.
+//!
+//! ```
+//! let mut scratch = bwz_cpu::Buffer::new();
+//! scratch.scratch::<u32>(1000).fill(7);
+//! assert_eq!(scratch.len(), 4000);
+//! ```
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx2;
+mod buffer;
+mod simd;
+
+#[cfg(target_arch = "x86_64")]
+#[doc(hidden)]
+pub use avx2::{Avx2, prefetch};
+pub use buffer::{Buffer, OutOfMemory};
+#[doc(hidden)]
+pub use simd::{Portable, Simd, set_bits};
+
+/// Hints that `slice[index]` is needed soon. Any index is allowed.
+#[cfg(not(target_arch = "x86_64"))]
+#[doc(hidden)]
+#[inline(always)]
+pub fn prefetch<T>(_slice: &[T], _index: usize) {}
+
+/// `dispatch!(simd => expression)` compiles the expression once for each [`Simd`] back end and runs
+/// the best one. Only code inlined into the expression gets the back end's instructions, which is
+/// why kernels are marked `#[inline(always)]`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! dispatch {
+    ($simd:pat => $body:expr) => {
+        'chosen: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some(avx2) = $crate::Avx2::detect() {
+                let $simd = avx2;
+                break 'chosen avx2.enable(
+                    #[inline(always)]
+                    || $body,
+                );
+            }
+            let $simd = $crate::Portable;
+            break 'chosen $body;
+        }
+    };
+}

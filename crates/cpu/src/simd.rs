@@ -1,0 +1,88 @@
+//! Comparisons of 64 values at a time, and their portable form.
+//!
+//! The stages share one trick: compare 64 values into a bit mask, then visit its set bits. That
+//! costs one unpredictable branch for 64 values in place of one for each.
+
+/// A set of vector instructions. Bit `i` of each mask speaks of element `i`.
+pub trait Simd: Copy {
+    /// Where `a[i] == b[i]`.
+    fn equal_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64;
+    /// Where `a[i] >= b[i]`.
+    fn at_least_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64;
+    /// Where `a[i] > b[i]`, both read as signed numbers.
+    fn greater_words(self, a: &[u32; 64], b: &[u32; 64]) -> u64;
+    /// Where the top bit of `words[i]` is set.
+    fn top_bits(self, words: &[u32; 64]) -> u64;
+}
+
+/// The back end that runs on every CPU.
+#[derive(Clone, Copy, Debug)]
+pub struct Portable;
+
+#[inline(always)]
+fn mask_where(test: impl Fn(usize) -> bool) -> u64 {
+    // One byte for each answer lets the compiler use the baseline vector unit. The product then
+    // moves the low bits of eight bytes into its top byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let answers: [u8; 64] = std::array::from_fn(|i| u8::from(test(i)));
+    let groups = answers.as_chunks::<8>().0.iter().rev();
+    groups.fold(0, |mask, group| mask << 8 | u64::from_le_bytes(*group).wrapping_mul(GATHER) >> 56)
+}
+
+impl Simd for Portable {
+    #[inline(always)]
+    fn equal_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64 {
+        mask_where(|i| a[i] == b[i])
+    }
+
+    #[inline(always)]
+    fn at_least_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64 {
+        mask_where(|i| a[i] >= b[i])
+    }
+
+    #[inline(always)]
+    fn greater_words(self, a: &[u32; 64], b: &[u32; 64]) -> u64 {
+        mask_where(|i| a[i] as i32 > b[i] as i32)
+    }
+
+    #[inline(always)]
+    fn top_bits(self, words: &[u32; 64]) -> u64 {
+        mask_where(|i| words[i] >> 31 == 1)
+    }
+}
+
+/// The positions of the set bits of `mask`, lowest first.
+#[inline(always)]
+pub fn set_bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        mask &= mask - 1;
+        Some(bit)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(simd: impl Simd) {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let plain = |test: &dyn Fn(usize) -> bool| (0..64).filter(|&i| test(i)).collect::<Vec<_>>();
+        let listed = |mask| set_bits(mask).collect::<Vec<_>>();
+        for _ in 0..200 {
+            let mut bytes = || [(); 64].map(|()| [0, 1, 127, 128, 255][rng.usize(0..5)]);
+            let (a, b): ([u8; 64], [u8; 64]) = (bytes(), bytes());
+            let [x, y] = [a, b].map(|bytes| bytes.map(|byte| u32::from(byte).rotate_right(4)));
+            assert_eq!(listed(simd.equal_bytes(&a, &b)), plain(&|i| a[i] == b[i]));
+            assert_eq!(listed(simd.at_least_bytes(&a, &b)), plain(&|i| a[i] >= b[i]));
+            assert_eq!(listed(simd.greater_words(&x, &y)), plain(&|i| x[i] as i32 > y[i] as i32));
+            assert_eq!(listed(simd.top_bits(&x)), plain(&|i| x[i] >= 1 << 31));
+        }
+    }
+
+    #[test]
+    fn every_back_end_matches_plain_comparisons() {
+        check(Portable);
+        crate::dispatch!(simd => check(simd));
+    }
+}
