@@ -1,0 +1,117 @@
+//! Bit streams, most significant bit first.
+
+/// Reads bits. Past the end it reads zeros, so that loops need no test; ask [`Self::overran`].
+#[derive(Clone, Copy, Debug)]
+pub struct BitReader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> BitReader<'a> {
+    /// A reader that has passed `position` bits of `bytes`.
+    pub fn new(bytes: &'a [u8], position: usize) -> Self {
+        Self { bytes, position }
+    }
+
+    /// The number of bits passed.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// Whether bits beyond the end have been passed.
+    pub fn overran(&self) -> bool {
+        self.position > 8 * self.bytes.len()
+    }
+
+    /// The coming bits at the top of a word; at least 57 of them are valid.
+    #[inline(always)]
+    pub fn peek(&self) -> u64 {
+        #[cold]
+        fn padded(bytes: &[u8], at: usize) -> [u8; 8] {
+            std::array::from_fn(|i| bytes.get(at + i).copied().unwrap_or(0))
+        }
+        let at = self.position / 8;
+        let word = match self.bytes.get(at..at + 8) {
+            Some(word) => word.try_into().expect("8 bytes"),
+            None => padded(self.bytes, at),
+        };
+        u64::from_be_bytes(word) << (self.position % 8)
+    }
+
+    /// Passes `count` bits.
+    #[inline(always)]
+    pub fn skip(&mut self, count: u32) {
+        self.position += count as usize;
+    }
+
+    /// Reads 1 to 57 bits.
+    #[inline(always)]
+    pub fn read(&mut self, count: u32) -> u64 {
+        let value = self.peek() >> (64 - count);
+        self.skip(count);
+        value
+    }
+
+    /// Counts one bits up to a zero bit, and passes them all. Stops counting at 56.
+    #[inline(always)]
+    pub fn read_unary(&mut self) -> u32 {
+        let ones = self.peek().leading_ones().min(56);
+        self.skip(ones + 1);
+        ones
+    }
+}
+
+/// Writes bits. Past the end it only counts, so that loops need no test; ask [`Self::finish`].
+#[derive(Debug)]
+pub struct BitWriter<'a> {
+    bytes: &'a mut [u8],
+    whole_bytes: usize,
+    /// The low `pending_bits` bits are not yet part of a whole byte.
+    pending: u64,
+    pending_bits: u32,
+}
+
+impl<'a> BitWriter<'a> {
+    /// A writer at the start of `bytes`.
+    pub fn new(bytes: &'a mut [u8]) -> Self {
+        Self { bytes, whole_bytes: 0, pending: 0, pending_bits: 0 }
+    }
+
+    /// Writes `value`, which fits in `count` bits; `count` is 1 to 56.
+    #[inline(always)]
+    pub fn write(&mut self, value: u64, count: u32) {
+        #[cold]
+        fn store_what_fits(bytes: &mut [u8], at: usize, word: [u8; 8]) {
+            bytes.iter_mut().skip(at).zip(word).for_each(|(slot, byte)| *slot = byte);
+        }
+        self.pending = self.pending << count | value;
+        self.pending_bits += count;
+        // Always store eight bytes, and count only the whole ones.
+        let word = (self.pending << (64 - self.pending_bits)).to_be_bytes();
+        match self.bytes.get_mut(self.whole_bytes..self.whole_bytes.wrapping_add(8)) {
+            Some(room) => room.copy_from_slice(&word),
+            None => store_what_fits(self.bytes, self.whole_bytes, word),
+        }
+        self.whole_bytes += self.pending_bits as usize / 8;
+        self.pending_bits %= 8;
+    }
+
+    /// Writes `ones` one bits, at most 55, and a zero bit.
+    pub fn write_unary(&mut self, ones: u32) {
+        self.write((2 << ones) - 2, ones + 1);
+    }
+
+    /// Runs `job` on a copy of the writer, which the compiler can keep in registers.
+    #[inline(always)]
+    pub(crate) fn locally(&mut self, job: impl FnOnce(&mut Self)) {
+        let mut local = Self { bytes: std::mem::take(&mut self.bytes), ..*self };
+        job(&mut local);
+        *self = local;
+    }
+
+    /// The number of bits written, if they all fit. The last byte is padded with zeros.
+    pub fn finish(self) -> Option<usize> {
+        let bits = 8 * self.whole_bytes + self.pending_bits as usize;
+        (bits <= 8 * self.bytes.len()).then_some(bits)
+    }
+}

@@ -1,0 +1,208 @@
+//! Choosing the tables, and a table for each group of symbols.
+//!
+//! This is k-means: each group goes to the table that codes it in the fewest bits, then each table
+//! is fitted to its groups. All but the last round look at a sample only.
+
+use bwz_cpu::dispatch;
+
+use crate::MAX_ALPHABET;
+use crate::code::MAX_WRITTEN_BITS;
+use crate::lengths::code_lengths;
+
+pub(crate) const MAX_TABLES: usize = 32;
+/// Costs are in eighths of a bit; a group of 50 symbols of 20 bits still fits 16 bits.
+const BIT: u16 = 8;
+const SAMPLED_ROUNDS: usize = 5;
+/// A sample is made of stretches of this many groups, so that it shows the switches between tables.
+const STRETCH_GROUPS: usize = 8;
+const SAMPLED_GROUPS_PER_TABLE: usize = 256;
+
+/// What naming a group's table costs in the format at hand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SwitchCost {
+    /// Keeping the table is cheapest, and any switch costs about the same.
+    Flat,
+    /// A switch costs as much as it is rare, given the table before.
+    ByFrequency,
+}
+
+/// Tables and their use.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// Each table's code lengths: a complete code of at most 17 bits for the whole alphabet.
+    pub lengths: Vec<Vec<u8>>,
+    /// Each group's table.
+    pub selectors: Vec<u8>,
+}
+
+impl Plan {
+    /// Plans `tables` tables (1 to 32) for groups of `group_len` symbols (at most 50).
+    pub fn new(
+        symbols: &[u16],
+        alphabet: usize,
+        group_len: usize,
+        tables: usize,
+        switch_cost: SwitchCost,
+    ) -> Self {
+        let job = Job { symbols, alphabet, group_len, tables, switch_cost };
+        // The costs of all tables sit side by side, so one vector addition a symbol sums them all.
+        match tables {
+            ..=8 => job.run::<8>(),
+            9..=16 => job.run::<16>(),
+            _ => job.run::<MAX_TABLES>(),
+        }
+    }
+}
+
+struct Job<'a> {
+    symbols: &'a [u16],
+    alphabet: usize,
+    group_len: usize,
+    tables: usize,
+    switch_cost: SwitchCost,
+}
+
+/// What one round has seen.
+struct Tally {
+    /// For each table, two counts of each symbol. Neighbours take turns between the two, so that
+    /// equal symbols do not wait for each other.
+    symbols: Vec<[[u32; MAX_ALPHABET]; 2]>,
+    /// For each table, how often each table came next.
+    switches: Vec<[u32; MAX_TABLES]>,
+}
+
+impl Tally {
+    fn new(tables: usize) -> Self {
+        Self { symbols: vec![[[0; MAX_ALPHABET]; 2]; tables], switches: vec![[0; MAX_TABLES]; tables] }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, group: &[u16], previous: usize, table: usize) {
+        self.switches[previous][table] += 1;
+        let [even, odd] = &mut self.symbols[table];
+        let (pairs, rest) = group.as_chunks();
+        for &[a, b] in pairs {
+            even[usize::from(a)] += 1;
+            odd[usize::from(b)] += 1;
+        }
+        rest.iter().for_each(|&symbol| even[usize::from(symbol)] += 1);
+    }
+
+    fn lengths(&self, alphabet: usize) -> Vec<Vec<u8>> {
+        let fit = |[even, odd]: &[[u32; MAX_ALPHABET]; 2]| {
+            let counts: Vec<u32> = even.iter().zip(odd).take(alphabet).map(|(a, b)| a + b).collect();
+            code_lengths(&counts, MAX_WRITTEN_BITS)
+        };
+        self.symbols.iter().map(fit).collect()
+    }
+}
+
+/// What each symbol, and each switch, costs in each of `LANES` tables.
+struct Costs<const LANES: usize> {
+    symbols: [[u16; LANES]; MAX_ALPHABET],
+    switches: [[u16; LANES]; LANES],
+}
+
+impl<const LANES: usize> Costs<LANES> {
+    #[inline(always)]
+    fn cheapest(&self, group: &[u16], previous: usize) -> usize {
+        let mut sums = [0u16; LANES];
+        for &symbol in group {
+            let costs = &self.symbols[usize::from(symbol)];
+            sums = std::array::from_fn(|lane| sums[lane].wrapping_add(costs[lane]));
+        }
+        // The lane rides in the low bits, so the minimum names it.
+        let keyed = |lane: usize| {
+            u32::from(sums[lane].wrapping_add(self.switches[previous][lane])) << 8 | lane as u32
+        };
+        (0..LANES).map(keyed).fold(u32::MAX, u32::min) as usize % LANES
+    }
+}
+
+impl Job<'_> {
+    fn run<const LANES: usize>(&self) -> Plan {
+        let groups = self.symbols.len().div_ceil(self.group_len);
+        let stride = (groups / (SAMPLED_GROUPS_PER_TABLE * self.tables)).max(1);
+        let mut selectors = Vec::with_capacity(groups);
+        let mut tally = self.first_guess(stride);
+        if self.tables == 1 {
+            tally = self.first_guess(1);
+            selectors.resize(groups, 0);
+        } else {
+            for round in 0..=SAMPLED_ROUNDS {
+                let stride = if round < SAMPLED_ROUNDS { stride } else { 1 };
+                let costs = self.costs::<LANES>(&tally, round);
+                tally = Tally::new(self.tables);
+                selectors.clear();
+                dispatch!(_ => {
+                    let mut previous = 0;
+                    for stretch in self.stretches(stride, round) {
+                        for group in stretch.chunks(self.group_len) {
+                            let table = costs.cheapest(group, previous);
+                            tally.add(group, previous, table);
+                            selectors.push(table as u8);
+                            previous = table;
+                        }
+                    }
+                });
+            }
+        }
+        Plan { lengths: tally.lengths(self.alphabet), selectors }
+    }
+
+    /// Every `stride`th stretch; other ones in each round.
+    fn stretches(&self, stride: usize, round: usize) -> impl Iterator<Item = &[u16]> {
+        self.symbols.chunks(STRETCH_GROUPS * self.group_len).skip(round % stride).step_by(stride)
+    }
+
+    /// Lines the groups up by the size of their symbols and deals them out in equal shares.
+    fn first_guess(&self, stride: usize) -> Tally {
+        let groups = self.stretches(stride, 0).flat_map(|stretch| stretch.chunks(self.group_len));
+        let size = |group: &[u16]| group.iter().map(|&symbol| u32::from(symbol.min(40))).sum::<u32>();
+        let mut sized: Vec<(u32, &[u16])> = groups.map(|group| (size(group), group)).collect();
+        sized.sort_by_key(|&(size, _)| size);
+        let mut tally = Tally::new(self.tables);
+        for (index, (_, group)) in sized.iter().enumerate() {
+            tally.add(group, 0, index * self.tables / sized.len());
+        }
+        tally
+    }
+
+    fn costs<const LANES: usize>(&self, tally: &Tally, round: usize) -> Costs<LANES> {
+        // Lanes beyond the tables cost more than any group can.
+        let mut costs = Costs { symbols: [[0; LANES]; MAX_ALPHABET], switches: [[1 << 15; LANES]; LANES] };
+        if round + 1 < SAMPLED_ROUNDS {
+            // Whole bits hide small differences, and the tables would stop moving too early.
+            for (table, [even, odd]) in tally.symbols.iter().enumerate() {
+                let total = even.iter().chain(odd).sum::<u32>() + self.alphabet as u32 / 2;
+                for symbol in 0..self.alphabet {
+                    costs.symbols[symbol][table] = surprise(even[symbol] + odd[symbol], total).max(BIT);
+                }
+            }
+        } else {
+            for (table, lengths) in tally.lengths(self.alphabet).iter().enumerate() {
+                for (costs, &length) in costs.symbols.iter_mut().zip(lengths) {
+                    costs[table] = BIT * u16::from(length);
+                }
+            }
+        }
+        for (previous, counts) in tally.switches.iter().enumerate() {
+            let total = counts.iter().sum::<u32>() + self.tables as u32;
+            for (table, &count) in counts[..self.tables].iter().enumerate() {
+                costs.switches[previous][table] = match self.switch_cost {
+                    SwitchCost::ByFrequency if round > 0 => surprise(count, total).max(BIT),
+                    _ => u16::from(table != previous) * 2 * BIT,
+                };
+            }
+        }
+        costs
+    }
+}
+
+/// About `-log2((count + 1/2) / total)`, as a cost.
+fn surprise(count: u32, total: u32) -> u16 {
+    // The bits after the leading one stand in for the fraction of the logarithm.
+    let log2 = |value: u64| (value.ilog2() << 3) + (value << 3 >> value.ilog2() & 7) as u32;
+    let (whole, part) = (log2(2 * u64::from(total) + 1), log2(2 * u64::from(count) + 1));
+    ((whole - part) as u16).min(20 * BIT)
+}

@@ -1,0 +1,118 @@
+//! The layout of coded symbols in `.bwz`: the tables, then each group after its selector.
+//!
+//! A selector is itself a Huffman code, in a small table chosen by the selector before it.
+
+use bwz_cpu::dispatch;
+
+use crate::bits::{BitReader, BitWriter};
+use crate::code::{Decoder, Encoder, MAX_WRITTEN_BITS};
+use crate::lengths::code_lengths;
+use crate::plan::{MAX_TABLES, Plan, SwitchCost};
+use crate::{Error, MAX_ALPHABET};
+
+const GROUP_LEN: usize = 32;
+const TABLE_COUNT_BITS: u32 = MAX_TABLES.ilog2();
+/// What a table's first length is measured against.
+const FIRST_LENGTH: u8 = 2;
+
+/// Codes `symbols`, which are below `alphabet`, into `output`. Returns the number of bytes, or
+/// `None` if they do not fit.
+///
+/// # Panics
+///
+/// If `alphabet` is not within 2 to [`MAX_ALPHABET`], or a symbol is not below it.
+pub fn encode(symbols: &[u16], alphabet: usize, output: &mut [u8]) -> Option<usize> {
+    assert!((2..=MAX_ALPHABET).contains(&alphabet));
+    assert!(usize::from(symbols.iter().fold(0, |largest, &symbol| symbol.max(largest))) < alphabet);
+    // A table costs bits in step with the alphabet, and each further one gains less.
+    let tables = (symbols.len() / (8 * (alphabet + 30))).isqrt().clamp(1, MAX_TABLES);
+    let plan = Plan::new(symbols, alphabet, GROUP_LEN, tables, SwitchCost::ByFrequency);
+
+    let mut writer = BitWriter::new(output);
+    writer.write(tables as u64 - 1, TABLE_COUNT_BITS);
+    let codes = write_tables(&plan.lengths, &mut writer);
+    let switches = write_tables(&switch_lengths(&plan), &mut writer);
+    dispatch!(_ => {
+        let mut previous = 0;
+        for (group, &table) in symbols.chunks(GROUP_LEN).zip(&plan.selectors) {
+            if let Some(switches) = switches.get(usize::from(previous)) {
+                switches.write(&[table.into()], &mut writer);
+            }
+            codes[usize::from(table)].write(group, &mut writer);
+            previous = table;
+        }
+    });
+    writer.finish().map(|bits| bits.div_ceil(8))
+}
+
+/// Fills `symbols` from `coded`, which must be exactly what [`encode`] wrote for that many.
+///
+/// # Panics
+///
+/// If `alphabet` is not within 2 to [`MAX_ALPHABET`].
+pub fn decode(coded: &[u8], alphabet: usize, symbols: &mut [u16]) -> Result<(), Error> {
+    assert!((2..=MAX_ALPHABET).contains(&alphabet));
+    let mut reader = BitReader::new(coded, 0);
+    let tables = reader.read(TABLE_COUNT_BITS) as usize + 1;
+    let codes = read_tables(tables, alphabet, &mut reader)?;
+    let switches = read_tables(if tables > 1 { tables } else { 0 }, tables, &mut reader)?;
+    dispatch!(_ => {
+        let mut table = [0];
+        for group in symbols.chunks_mut(GROUP_LEN) {
+            if let Some(switches) = switches.get(usize::from(table[0])) {
+                switches.read(&mut reader, &mut table)?;
+            }
+            codes[usize::from(table[0])].read(&mut reader, group)?;
+        }
+        Ok(())
+    })?;
+    if reader.position().div_ceil(8) == coded.len() { Ok(()) } else { Err(Error::WrongLength) }
+}
+
+/// For each table, the code of the selector that follows it. A lone table needs no selectors.
+fn switch_lengths(plan: &Plan) -> Vec<Vec<u8>> {
+    let tables = plan.lengths.len();
+    if tables == 1 {
+        return Vec::new();
+    }
+    let (mut counts, mut previous) = (vec![vec![0; tables]; tables], 0);
+    for &table in &plan.selectors {
+        counts[previous][usize::from(table)] += 1;
+        previous = table.into();
+    }
+    counts.iter().map(|counts| code_lengths(counts, MAX_WRITTEN_BITS)).collect()
+}
+
+/// Each length is a step from the one before, in unary: 0, +1, -1, +2, -2 and so on.
+fn write_tables(tables: &[Vec<u8>], writer: &mut BitWriter) -> Vec<Encoder> {
+    for lengths in tables {
+        let mut previous = FIRST_LENGTH;
+        for &length in lengths {
+            let distance = u32::from(length.abs_diff(previous));
+            writer.write_unary(2 * distance - u32::from(length > previous));
+            previous = length;
+        }
+    }
+    tables.iter().map(|lengths| Encoder::new(lengths)).collect()
+}
+
+fn read_tables(count: usize, alphabet: usize, reader: &mut BitReader) -> Result<Vec<Decoder>, Error> {
+    let mut tables = Vec::with_capacity(count);
+    for _ in 0..count {
+        let (mut lengths, mut length, mut space) = ([0; MAX_ALPHABET], FIRST_LENGTH, 0u32);
+        for slot in &mut lengths[..alphabet] {
+            let step = reader.read_unary() as u8;
+            length = if step % 2 == 1 { length + step.div_ceil(2) } else { length.wrapping_sub(step / 2) };
+            if !(1..=MAX_WRITTEN_BITS).contains(&length) {
+                return Err(Error::InvalidTable);
+            }
+            *slot = length;
+            space += 1 << (MAX_WRITTEN_BITS - length);
+        }
+        if space != 1 << MAX_WRITTEN_BITS {
+            return Err(Error::InvalidTable);
+        }
+        tables.push(Decoder::new(&lengths[..alphabet], None));
+    }
+    Ok(tables)
+}
