@@ -44,11 +44,16 @@ impl Simd for Avx2 {
     fn equal_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64 {
         let (a, b): ([__m256i; 2], [__m256i; 2]) = (cast(*a), cast(*b));
         // SAFETY: `self` proves AVX2, and these instructions touch no memory.
-        unsafe {
-            let low = _mm256_movemask_epi8(_mm256_cmpeq_epi8(a[0], b[0])) as u32;
-            let high = _mm256_movemask_epi8(_mm256_cmpeq_epi8(a[1], b[1])) as u32;
-            u64::from(high) << 32 | u64::from(low)
-        }
+        let equal = unsafe { [_mm256_cmpeq_epi8(a[0], b[0]), _mm256_cmpeq_epi8(a[1], b[1])] };
+        self.top_bits_of_bytes(&cast(equal))
+    }
+
+    #[inline(always)]
+    fn top_bits_of_bytes(self, bytes: &[u8; 64]) -> u64 {
+        let [low, high]: [__m256i; 2] = cast(*bytes);
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        let (low, high) = unsafe { (_mm256_movemask_epi8(low), _mm256_movemask_epi8(high)) };
+        u64::from(high as u32) << 32 | u64::from(low as u32)
     }
 
     #[inline(always)]

@@ -11,6 +11,8 @@ pub trait Simd: Copy {
     fn at_least_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64;
     /// Where `a[i] > b[i]`, both read as signed numbers.
     fn greater_words(self, a: &[u32; 64], b: &[u32; 64]) -> u64;
+    /// Where the top bit of `bytes[i]` is set.
+    fn top_bits_of_bytes(self, bytes: &[u8; 64]) -> u64;
     /// Where the top bit of `words[i]` is set.
     fn top_bits(self, words: &[u32; 64]) -> u64;
 }
@@ -46,6 +48,11 @@ impl Simd for Portable {
     }
 
     #[inline(always)]
+    fn top_bits_of_bytes(self, bytes: &[u8; 64]) -> u64 {
+        mask_where(|i| bytes[i] >> 7 == 1)
+    }
+
+    #[inline(always)]
     fn top_bits(self, words: &[u32; 64]) -> u64 {
         mask_where(|i| words[i] >> 31 == 1)
     }
@@ -76,6 +83,7 @@ mod tests {
             assert_eq!(listed(simd.equal_bytes(&a, &b)), plain(&|i| a[i] == b[i]));
             assert_eq!(listed(simd.at_least_bytes(&a, &b)), plain(&|i| a[i] >= b[i]));
             assert_eq!(listed(simd.greater_words(&x, &y)), plain(&|i| x[i] as i32 > y[i] as i32));
+            assert_eq!(listed(simd.top_bits_of_bytes(&a)), plain(&|i| a[i] >= 128));
             assert_eq!(listed(simd.top_bits(&x)), plain(&|i| x[i] >= 1 << 31));
         }
     }

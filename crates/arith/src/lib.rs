@@ -1,0 +1,147 @@
+//! Adaptive arithmetic coding of a last column, as ranks and runs.
+//!
+//! The column is read as runs of equal bytes. For each run the coder answers yes-or-no questions:
+//! is its byte the most recent other one, the one before that, and so on; then how long it is.
+//! Each answer is predicted from one or more contexts, the predictions are mixed, and a range
+//! coder spends bits in step with the surprise. All of it is integer arithmetic, so every machine
+//! writes the same bytes.
+//!
+//! ```
+//! use bwz_arith::{Buffer, Model};
+//!
+//! let column = b"rdarcaaaabb".repeat(100);
+//! let (mut coded, mut scratch) = ([0; 1100], Buffer::new());
+//! let len = bwz_arith::encode(Model::Rich, &column, &mut coded, &mut scratch).expect("room enough");
+//! assert!(len < 100);
+//!
+//! let mut back = vec![0; column.len()];
+//! bwz_arith::decode(Model::Rich, &coded[..len], &mut back, &mut scratch)?;
+//! assert_eq!(back, column);
+//! # Ok::<(), bwz_arith::Error>(())
+//! ```
+
+mod contexts;
+mod history;
+mod mixing;
+mod questions;
+mod range;
+
+pub use bwz_cpu::Buffer;
+use bwz_cpu::{Simd, dispatch};
+use history::History;
+use questions::Questions;
+use range::{Decoder, Encoder};
+
+/// The longest column, in bytes.
+pub const MAX_LEN: usize = 1 << 30;
+
+/// How much is weighed for each answer. Both sides must use the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Model {
+    /// One context for each answer; the fastest.
+    Lean,
+    /// Two contexts, mixed.
+    Medium,
+    /// Six contexts, mixed; the smallest output.
+    Rich,
+}
+
+/// Why coded bytes cannot be decoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The runs or the bytes end too early or too late.
+    #[error("the arithmetic code does not fit its block")]
+    WrongLength,
+}
+
+/// Codes `column` into `output`. Returns the number of bytes, or `None` if they do not fit.
+///
+/// # Panics
+///
+/// If `column` is longer than [`MAX_LEN`].
+pub fn encode(
+    model: Model,
+    column: &[u8],
+    output: &mut [u8],
+    scratch: &mut Buffer,
+) -> Option<usize> {
+    assert!(column.len() <= MAX_LEN);
+    match model {
+        Model::Lean => encode_with::<LEAN>(column, output, scratch),
+        Model::Medium => encode_with::<MEDIUM>(column, output, scratch),
+        Model::Rich => encode_with::<RICH>(column, output, scratch),
+    }
+}
+
+/// Fills `column` from `coded`, which must be exactly what [`encode`] wrote for that length.
+pub fn decode(
+    model: Model,
+    coded: &[u8],
+    column: &mut [u8],
+    scratch: &mut Buffer,
+) -> Result<(), Error> {
+    match model {
+        Model::Lean => decode_with::<LEAN>(coded, column, scratch),
+        Model::Medium => decode_with::<MEDIUM>(coded, column, scratch),
+        Model::Rich => decode_with::<RICH>(coded, column, scratch),
+    }
+}
+
+/// How many contexts each model consults.
+const LEAN: usize = 1;
+const MEDIUM: usize = 2;
+const RICH: usize = contexts::COUNT;
+
+fn encode_with<const N: usize>(
+    column: &[u8],
+    output: &mut [u8],
+    scratch: &mut Buffer,
+) -> Option<usize> {
+    dispatch!(simd => {
+        let mut history = History::new();
+        let mut questions = Questions::<_, N>::new(Encoder::new(output), &mut history, scratch);
+        let mut rest = column;
+        while let Some(&byte) = rest.first() {
+            let len = run_len(simd, rest);
+            questions.run(simd, byte, len as u32);
+            rest = &rest[len..];
+        }
+        questions.into_coder().finish()
+    })
+}
+
+#[inline(always)]
+fn run_len(simd: impl Simd, bytes: &[u8]) -> usize {
+    let short = bytes.first_chunk().map_or(0, |front| !simd.equal_bytes(front, &[bytes[0]; 64]));
+    if short != 0 {
+        return short.trailing_zeros() as usize;
+    }
+    bytes.iter().take_while(|&&byte| byte == bytes[0]).count()
+}
+
+fn decode_with<const N: usize>(
+    coded: &[u8],
+    column: &mut [u8],
+    scratch: &mut Buffer,
+) -> Result<(), Error> {
+    dispatch!(simd => {
+           let mut history = History::new();
+           let mut questions = Questions::<_, N>::new(Decoder::new(coded), &mut history, scratch);
+           let mut rest = &mut column[..];
+           while !rest.is_empty() {
+               let (byte, len) = questions.run(simd, 0, 1);
+               if questions.coder().overran() {
+    return Err(Error::WrongLength);
+    }
+               // Most runs are short, and one store of fixed size is quicker than a loop.
+               match rest.first_chunk_mut::<32>() {
+                   Some(room) if len <= 32 => room.fill(byte),
+                   _ => rest.get_mut(..len as usize).ok_or(Error::WrongLength)?.fill(byte),
+               }
+               rest = &mut rest[len as usize..];
+           }
+           if questions.coder().is_at_end() { Ok(()) } else { Err(Error::WrongLength) }
+       })
+}

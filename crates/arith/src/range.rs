@@ -1,0 +1,122 @@
+//! A binary range coder with a 64-bit range, moved on 32 bits at a time.
+
+use std::hint::select_unpredictable;
+
+/// Either direction, so that the model is written once.
+pub(crate) trait Coder {
+    /// Codes one answer, whose chance of being yes is `chance / 65536` (1 to 65535). An encoder
+    /// writes `answer` and returns it; a decoder ignores it and returns what it reads.
+    fn code(&mut self, chance: u32, answer: bool) -> bool;
+}
+
+const MIN_RANGE: u64 = 1 << 32;
+
+pub(crate) struct Encoder<'a> {
+    output: &'a mut [[u8; 4]],
+    /// Counts on past the end of `output`.
+    words: usize,
+    low: u64,
+    range: u64,
+    /// Whether `low` has overflowed since the last word. The range shrinks, so it does at most once.
+    carry: bool,
+}
+
+impl<'a> Encoder<'a> {
+    pub fn new(output: &'a mut [u8]) -> Self {
+        Self { output: output.as_chunks_mut().0, words: 0, low: 0, range: u64::MAX, carry: false }
+    }
+
+    #[inline(always)]
+    fn write_word(&mut self) {
+        if let Some((word, earlier)) =
+            self.output.get_mut(..=self.words).and_then(<[_]>::split_last_mut)
+        {
+            *word = ((self.low >> 32) as u32).to_be_bytes();
+            for word in earlier.iter_mut().rev() {
+                let (sum, carry) = u32::from_be_bytes(*word).overflowing_add(self.carry.into());
+                *word = sum.to_be_bytes();
+                if !carry {
+                    break;
+                }
+            }
+        }
+        (self.words, self.low, self.carry) = (self.words + 1, self.low << 32, false);
+    }
+
+    /// The number of bytes written, if they all fit.
+    #[inline(always)]
+    pub fn finish(mut self) -> Option<usize> {
+        // Rounded up, `low` is still within the range, and its second word is zero and left out.
+        let (low, carry) = self.low.overflowing_add(MIN_RANGE - 1);
+        (self.low, self.carry) = (low, self.carry | carry);
+        self.write_word();
+        (self.words <= self.output.len()).then_some(4 * self.words)
+    }
+}
+
+impl Coder for Encoder<'_> {
+    #[inline(always)]
+    fn code(&mut self, chance: u32, answer: bool) -> bool {
+        let yes_range = (self.range >> 16) * u64::from(chance);
+        let (low, carry) = self.low.overflowing_add(select_unpredictable(answer, 0, yes_range));
+        (self.low, self.carry) = (low, self.carry | carry);
+        self.range = select_unpredictable(answer, yes_range, self.range - yes_range);
+        if self.range < MIN_RANGE {
+            std::hint::cold_path();
+            self.write_word();
+            self.range <<= 32;
+        }
+        answer
+    }
+}
+
+pub(crate) struct Decoder<'a> {
+    input: &'a [u8],
+    /// Counts on past the end of `input`, where the words are zero.
+    position: usize,
+    /// How far the coded number lies above the low end of the range.
+    value: u64,
+    range: u64,
+}
+
+impl<'a> Decoder<'a> {
+    #[inline(always)]
+    pub fn new(input: &'a [u8]) -> Self {
+        let mut decoder = Self { input, position: 0, value: 0, range: u64::MAX };
+        decoder.read_word();
+        decoder.read_word();
+        decoder
+    }
+
+    #[inline(always)]
+    fn read_word(&mut self) {
+        let word = self.input.get(self.position..).and_then(<[u8]>::first_chunk);
+        self.value = self.value << 32 | u64::from(word.map_or(0, |&word| u32::from_be_bytes(word)));
+        self.position += 4;
+    }
+
+    /// Whether more has been read than any encoder's last word leaves out.
+    pub fn overran(&self) -> bool {
+        self.position > self.input.len() + 4
+    }
+
+    pub fn is_at_end(&self) -> bool {
+        self.position == self.input.len() + 4
+    }
+}
+
+impl Coder for Decoder<'_> {
+    #[inline(always)]
+    fn code(&mut self, chance: u32, _: bool) -> bool {
+        let yes_range = (self.range >> 16) * u64::from(chance);
+        let answer = self.value < yes_range;
+        self.value -= select_unpredictable(answer, 0, yes_range);
+        self.range = select_unpredictable(answer, yes_range, self.range - yes_range);
+        if self.range < MIN_RANGE {
+            std::hint::cold_path();
+            self.read_word();
+            self.range <<= 32;
+        }
+        answer
+    }
+}

@@ -1,0 +1,77 @@
+//! Choosing the filters. Nothing here is part of the format: a later release may choose better.
+
+mod code;
+mod noise;
+mod repeats;
+mod tables;
+mod wrapped;
+
+use std::ops::Range;
+
+use bwz_cpu::Buffer;
+
+use crate::cuts::Cut;
+use crate::recipe::MIN_SPAN;
+use crate::segment::{Direction, Segment};
+
+/// The kind of data is judged for this many bytes at a time.
+const CHUNK_LEN: usize = 4096;
+
+/// What some bytes would come to after the later stages.
+type Cost<'a> = &'a mut dyn FnMut(&[u8]) -> usize;
+
+/// Each detector looks only at what those before it left.
+pub(crate) fn segments(block: &mut [u8], scratch: &mut Buffer, cost: Cost) -> Vec<Segment> {
+    let mut segments = code::find(block);
+    for find in [wrapped::find, tables::find] {
+        for gap in gaps(segments.iter().map(|segment| &segment.span), block.len()) {
+            segments.extend(find(block, gap, &mut Trial { scratch, cost }));
+        }
+        segments.sort_unstable_by_key(|segment| segment.span.start);
+    }
+    segments.retain(|segment| segment.span.len() >= MIN_SPAN);
+    segments
+}
+
+pub(crate) fn cuts(block: &[u8], scratch: &mut Buffer) -> Vec<Cut> {
+    let mut cuts = repeats::find(block, scratch);
+    cuts.extend(noise::find(block, &gaps(cuts.iter().map(|cut| &cut.span), block.len())));
+    cuts.sort_unstable_by_key(|cut| cut.span.start);
+    cuts
+}
+
+/// What sorted `spans` leave of `0..len`, where that is a chunk or more.
+fn gaps<'a>(spans: impl Iterator<Item = &'a Range<usize>>, len: usize) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let gaps = spans.cloned().chain(std::iter::once(len..len));
+    gaps.map(|span| std::mem::replace(&mut end, span.end)..span.start)
+        .filter(|gap| gap.len() >= CHUNK_LEN)
+        .collect()
+}
+
+/// Tries filters on samples.
+struct Trial<'a> {
+    scratch: &'a mut Buffer,
+    cost: Cost<'a>,
+}
+
+impl Trial<'_> {
+    fn filtered(&mut self, sample: &[u8], segment: &Segment) -> Vec<u8> {
+        let mut copy = sample.to_vec();
+        segment.rewrite(Direction::Forward, &mut copy, self.scratch);
+        copy
+    }
+
+    fn cost_with(&mut self, sample: &[u8], segment: &Segment) -> usize {
+        let filtered = self.filtered(sample, segment);
+        (self.cost)(&filtered)
+    }
+}
+
+/// About `len` bytes of `bytes`, from up to four places, each a multiple of `unit` from the start.
+fn sample(bytes: &[u8], len: usize, unit: usize) -> Vec<u8> {
+    let places = (len / CHUNK_LEN).clamp(1, 4);
+    let (share, piece) = (bytes.len() / places / unit, len.min(bytes.len()) / places / unit);
+    let start = |place: usize| (place * share + (share - piece) / 2) * unit;
+    (0..places).flat_map(|place| &bytes[start(place)..][..piece * unit]).copied().collect()
+}

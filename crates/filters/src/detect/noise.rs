@@ -1,0 +1,69 @@
+//! Finding what sorting cannot shrink: bytes that are evenly spread and repeat nothing.
+
+use std::ops::Range;
+
+use bwz_cpu::{Simd, dispatch, set_bits};
+
+use crate::cuts::Cut;
+
+const PIECE_LEN: usize = 16 << 10;
+/// A piece is no noise once this many of its sampled strings stand elsewhere too.
+const MAX_ECHOES: u8 = 3;
+
+pub(super) fn find(block: &[u8], gaps: &[Range<usize>]) -> Vec<Cut> {
+    let pieces = gaps.iter().flat_map(|gap| {
+        // The last piece takes the remainder along.
+        let count = (gap.len() / PIECE_LEN).max(1);
+        let edge =
+            move |index| if index == count { gap.end } else { gap.start + index * PIECE_LEN };
+        (0..count).map(move |index| edge(index)..edge(index + 1))
+    });
+    let pieces: Vec<_> = pieces.filter(|piece| is_even(&block[piece.clone()])).collect();
+    let mut cuts: Vec<Cut> = Vec::new();
+    for (span, _) in
+        pieces.iter().zip(echoes(block, &pieces)).filter(|&(_, echoes)| echoes < MAX_ECHOES)
+    {
+        match cuts.last_mut() {
+            Some(last) if last.span.end == span.start => last.span.end = span.end,
+            _ => cuts.push(Cut { span: span.clone(), distance: 0 }),
+        }
+    }
+    cuts
+}
+
+/// Whether coding each byte by its frequency would gain under half a percent or so.
+fn is_even(bytes: &[u8]) -> bool {
+    // Chi-squared against the even spread; chance alone gives about 255.
+    let is_within = |bytes: &[u8], limit: usize| {
+        let mut counts = [0u32; 256];
+        bytes.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
+        let squares: usize = counts.iter().map(|&count| (count * count) as usize).sum();
+        256 * squares / bytes.len() - bytes.len() < limit
+    };
+    is_within(&bytes[..256], 600) && is_within(bytes, 300 + bytes.len() / 24)
+}
+
+/// For each piece, how many of a sample of its short strings occur twice among the pieces. The
+/// sample is chosen by content, so both occurrences are in it or neither.
+fn echoes(block: &[u8], pieces: &[Range<usize>]) -> Vec<u8> {
+    let mut echoes = vec![0u8; pieces.len()];
+    // A slot holds the five bytes after a marker byte, above the number of their piece.
+    let mut slots = vec![0u64; pieces.len() * PIECE_LEN / 128];
+    dispatch!(simd => for (index, piece) in pieces.iter().enumerate() {
+        let bytes = &block[piece.clone()];
+        for (base, chunk) in (0..).step_by(64).zip(bytes[..bytes.len() - 8].as_chunks().0) {
+            for offset in set_bits(simd.equal_bytes(chunk, &[0x5a; 64])) {
+                let string = u64::from_le_bytes(*bytes[base + offset + 1..].first_chunk().expect("8 spare")) << 24;
+                let hash = (string >> 24).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+                let slot = ((hash * slots.len() as u64) >> 32) as usize;
+                let earlier = std::mem::replace(&mut slots[slot], string | index as u64);
+                if earlier >> 24 == string >> 24 {
+                    for piece in [index, (earlier & 0xff_ffff) as usize] {
+                        echoes[piece] = echoes[piece].saturating_add(1);
+                    }
+                }
+            }
+        }
+    });
+    echoes
+}
