@@ -16,7 +16,8 @@ fn restore(column: &[u8], entries: &EntryPoints) -> Result<Vec<u8>, Error> {
 
 fn check_against_naive_sort(block: &[u8]) {
     let doubled = block.repeat(2);
-    let mut rotations: Vec<&[u8]> = (0..block.len()).map(|i| &doubled[i..][..block.len()]).collect();
+    let mut rotations: Vec<&[u8]> =
+        (0..block.len()).map(|i| &doubled[i..][..block.len()]).collect();
     rotations.sort_unstable();
     let (column, entries) = transform(block);
     assert!(column.iter().eq(rotations.iter().map(|row| row.last().unwrap())), "{block:?}");

@@ -8,7 +8,8 @@ pub fn code_lengths(counts: &[u32], limit: u8) -> Vec<u8> {
     assert!((2..=MAX_ALPHABET).contains(&counts.len()) && counts.len() <= 1 << limit);
     // An absent symbol counts a half: a much longer code than its neighbours' costs more to describe.
     let weighted = counts.iter().map(|&count| (2 * u64::from(count)).max(1));
-    let mut leaves: Vec<u64> = (0..).zip(weighted).map(|(symbol, weight)| weight << 16 | symbol).collect();
+    let mut leaves: Vec<u64> =
+        (0..).zip(weighted).map(|(symbol, weight)| weight << 16 | symbol).collect();
     leaves.sort_unstable();
     let mut weights: Vec<u64> = leaves.iter().map(|leaf| leaf >> 16).collect();
     let mut depths = tree_depths(&weights);
@@ -40,7 +41,8 @@ fn tree_depths(weights: &[u64]) -> Vec<u8> {
             let leaf_weight = weights.get(next_leaf).copied().unwrap_or(u64::MAX);
             let take_leaf = leaf_weight <= merged[next_merged];
             sum += leaf_weight.min(merged[next_merged]);
-            parents[if take_leaf { next_leaf } else { leaves + next_merged }] = (leaves + node) as u16;
+            parents[if take_leaf { next_leaf } else { leaves + next_merged }] =
+                (leaves + node) as u16;
             next_leaf += usize::from(take_leaf);
             next_merged += usize::from(!take_leaf);
         }

@@ -73,7 +73,10 @@ struct Tally {
 
 impl Tally {
     fn new(tables: usize) -> Self {
-        Self { symbols: vec![[[0; MAX_ALPHABET]; 2]; tables], switches: vec![[0; MAX_TABLES]; tables] }
+        Self {
+            symbols: vec![[[0; MAX_ALPHABET]; 2]; tables],
+            switches: vec![[0; MAX_TABLES]; tables],
+        }
     }
 
     #[inline(always)]
@@ -90,7 +93,8 @@ impl Tally {
 
     fn lengths(&self, alphabet: usize) -> Vec<Vec<u8>> {
         let fit = |[even, odd]: &[[u32; MAX_ALPHABET]; 2]| {
-            let counts: Vec<u32> = even.iter().zip(odd).take(alphabet).map(|(a, b)| a + b).collect();
+            let counts: Vec<u32> =
+                even.iter().zip(odd).take(alphabet).map(|(a, b)| a + b).collect();
             code_lengths(&counts, MAX_WRITTEN_BITS)
         };
         self.symbols.iter().map(fit).collect()
@@ -158,7 +162,8 @@ impl Job<'_> {
     /// Lines the groups up by the size of their symbols and deals them out in equal shares.
     fn first_guess(&self, stride: usize) -> Tally {
         let groups = self.stretches(stride, 0).flat_map(|stretch| stretch.chunks(self.group_len));
-        let size = |group: &[u16]| group.iter().map(|&symbol| u32::from(symbol.min(40))).sum::<u32>();
+        let size =
+            |group: &[u16]| group.iter().map(|&symbol| u32::from(symbol.min(40))).sum::<u32>();
         let mut sized: Vec<(u32, &[u16])> = groups.map(|group| (size(group), group)).collect();
         sized.sort_by_key(|&(size, _)| size);
         let mut tally = Tally::new(self.tables);
@@ -170,13 +175,15 @@ impl Job<'_> {
 
     fn costs<const LANES: usize>(&self, tally: &Tally, round: usize) -> Costs<LANES> {
         // Lanes beyond the tables cost more than any group can.
-        let mut costs = Costs { symbols: [[0; LANES]; MAX_ALPHABET], switches: [[1 << 15; LANES]; LANES] };
+        let mut costs =
+            Costs { symbols: [[0; LANES]; MAX_ALPHABET], switches: [[1 << 15; LANES]; LANES] };
         if round + 1 < SAMPLED_ROUNDS {
             // Whole bits hide small differences, and the tables would stop moving too early.
             for (table, [even, odd]) in tally.symbols.iter().enumerate() {
                 let total = even.iter().chain(odd).sum::<u32>() + self.alphabet as u32 / 2;
                 for symbol in 0..self.alphabet {
-                    costs.symbols[symbol][table] = surprise(even[symbol] + odd[symbol], total).max(BIT);
+                    costs.symbols[symbol][table] =
+                        surprise(even[symbol] + odd[symbol], total).max(BIT);
                 }
             }
         } else {

@@ -96,13 +96,21 @@ fn write_tables(tables: &[Vec<u8>], writer: &mut BitWriter) -> Vec<Encoder> {
     tables.iter().map(|lengths| Encoder::new(lengths)).collect()
 }
 
-fn read_tables(count: usize, alphabet: usize, reader: &mut BitReader) -> Result<Vec<Decoder>, Error> {
+fn read_tables(
+    count: usize,
+    alphabet: usize,
+    reader: &mut BitReader,
+) -> Result<Vec<Decoder>, Error> {
     let mut tables = Vec::with_capacity(count);
     for _ in 0..count {
         let (mut lengths, mut length, mut space) = ([0; MAX_ALPHABET], FIRST_LENGTH, 0u32);
         for slot in &mut lengths[..alphabet] {
             let step = reader.read_unary() as u8;
-            length = if step % 2 == 1 { length + step.div_ceil(2) } else { length.wrapping_sub(step / 2) };
+            length = if step % 2 == 1 {
+                length + step.div_ceil(2)
+            } else {
+                length.wrapping_sub(step / 2)
+            };
             if !(1..=MAX_WRITTEN_BITS).contains(&length) {
                 return Err(Error::InvalidTable);
             }

@@ -18,7 +18,9 @@ fn widen(bytes: &[u8]) -> Vec<u16> {
 
 #[test]
 fn every_kind_of_data_comes_back() {
-    let kinds = [0, 1, 31, 32, 33, 1000, 40_000].into_iter().flat_map(|len| bwz_samples::every_kind(len, 1));
+    let kinds = [0, 1, 31, 32, 33, 1000, 40_000]
+        .into_iter()
+        .flat_map(|len| bwz_samples::every_kind(len, 1));
     for (kind, data) in kinds.chain([("mixed", bwz_samples::mixed(2_500_000, 1))]) {
         let symbols = widen(&data);
         let alphabet = symbols.iter().max().map_or(2, |&largest| usize::from(largest) + 2);
@@ -31,7 +33,8 @@ fn every_kind_of_data_comes_back() {
 #[test]
 fn stretches_with_different_symbols_get_different_tables() {
     let mut rng = Rng::with_seed(1);
-    let symbols: Vec<u16> = (0..64_000u32).map(|i| (i / 640 % 4) as u16 * 4 + rng.u16(0..4)).collect();
+    let symbols: Vec<u16> =
+        (0..64_000u32).map(|i| (i / 640 % 4) as u16 * 4 + rng.u16(0..4)).collect();
     // One table would take four bits a symbol; one for each kind of stretch takes a little over two.
     assert!(8 * coded(&symbols, 16).len() < symbols.len() * 5 / 2);
 }

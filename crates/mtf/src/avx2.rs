@@ -62,7 +62,8 @@ fn rank(cpu: Avx2, data: &mut [u8], list: [u8; 256]) {
     runs::rank(cpu, data, list[0], |byte| {
         let wanted = _mm256_set1_epi8(byte as i8);
         let place_in = |entries| {
-            (_mm256_movemask_epi8(_mm256_cmpeq_epi8(entries, wanted)) as u32).trailing_zeros() as usize
+            (_mm256_movemask_epi8(_mm256_cmpeq_epi8(entries, wanted)) as u32).trailing_zeros()
+                as usize
         };
         let place = place_in(front);
         if place < 32 {

@@ -17,7 +17,12 @@ fn for_each_chunk(data: &mut [u8], padding: fn(u8) -> u8, mut step: impl FnMut(&
 
 /// Ranks the first byte of each run with `rank_of`, and the others as zero.
 #[inline(always)]
-pub(crate) fn rank(simd: impl Simd, data: &mut [u8], mut front: u8, mut rank_of: impl FnMut(u8) -> u8) {
+pub(crate) fn rank(
+    simd: impl Simd,
+    data: &mut [u8],
+    mut front: u8,
+    mut rank_of: impl FnMut(u8) -> u8,
+) {
     for_each_chunk(
         data,
         |last| last,
@@ -36,7 +41,12 @@ pub(crate) fn rank(simd: impl Simd, data: &mut [u8], mut front: u8, mut rank_of:
 
 /// Turns each nonzero rank into a byte with `byte_at`, and repeats that byte over the zeros after it.
 #[inline(always)]
-pub(crate) fn unrank(simd: impl Simd, data: &mut [u8], mut front: u8, mut byte_at: impl FnMut(u8) -> u8) {
+pub(crate) fn unrank(
+    simd: impl Simd,
+    data: &mut [u8],
+    mut front: u8,
+    mut byte_at: impl FnMut(u8) -> u8,
+) {
     let mut bytes = [0; 128];
     for_each_chunk(
         data,

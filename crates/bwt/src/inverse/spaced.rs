@@ -9,7 +9,11 @@ const MAX_LANES: usize = 64;
 const TILE_STEPS: usize = 64;
 
 /// Fills each part of `block` backwards from the entry point that follows it.
-pub(super) fn walk(links: &impl Links, entries: &EntryPoints, block: &mut [u8]) -> Result<(), Error> {
+pub(super) fn walk(
+    links: &impl Links,
+    entries: &EntryPoints,
+    block: &mut [u8],
+) -> Result<(), Error> {
     let spacing = 1 << entries.spacing_log2;
     let mut rows = entries.rows.clone();
     rows.rotate_left(1);

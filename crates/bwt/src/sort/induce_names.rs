@@ -64,7 +64,9 @@ fn due_rows<const DOWN: bool>(simd: impl Simd, rows: &[u32], chunk: usize) -> u6
     match rows.first_chunk() {
         Some(rows) if DOWN => !simd.top_bits(rows),
         Some(rows) => simd.top_bits(rows),
-        None => rows.iter().rev().fold(0, |mask, row| mask << 1 | u64::from((row >> 31 == 0) == DOWN)),
+        None => {
+            rows.iter().rev().fold(0, |mask, row| mask << 1 | u64::from((row >> 31 == 0) == DOWN))
+        }
     }
 }
 

@@ -1,0 +1,154 @@
+//! Decoding blocks before it is known that they are blocks.
+//!
+//! Only decoding a block tells where the next one starts. But the block magic is nearly always the
+//! start of one, so each occurrence is decoded on the guess that it is, with the bytes up to the
+//! next. The reader then asks for the block at the bit where the last one really ended. Wrong
+//! guesses are dropped, and a block that one of them cut short is decoded again with more bytes.
+
+use std::collections::VecDeque;
+use std::io::Read;
+
+use bwz_cpu::Buffer;
+use bwz_huffman::parts::BitReader;
+
+use super::expand::{self, Remainder};
+use super::{MAGIC_BITS, decode, find_block};
+use crate::error::Fault;
+use crate::memory::Crew;
+use crate::pipeline::{Job, Pipeline, Workspace};
+use crate::source::Source;
+use crate::{Damage, Error};
+
+/// No encoder comes near this: 900,000 codes of 20 bits are 2.25 MB.
+const MAX_CODED_LEN: usize = 4 << 20;
+/// How much more input is asked for at a time.
+const STEP: usize = 4 << 10;
+
+/// A block whose checksum holds.
+pub(super) struct Block {
+    pub coded_bits: usize,
+    pub crc: u32,
+    /// Its length before the first run-length pass is undone.
+    pub sorted_len: usize,
+    pub first_piece: Buffer,
+    pub remainder: Option<Remainder>,
+}
+
+struct DecodeJob {
+    coded: Vec<u8>,
+    first_bit: usize,
+    is_trivial: bool,
+    piece: Buffer,
+    result: Result<Block, Fault>,
+}
+
+impl Job for DecodeJob {
+    fn run(&mut self, workspace: &mut Workspace) {
+        let mut reader = BitReader::new(&self.coded, self.first_bit);
+        self.result = decode::decode(&mut reader, workspace).and_then(|crc| {
+            let mut first_piece = std::mem::take(&mut self.piece);
+            let (computed, remainder) =
+                expand::start(&workspace.other, &mut first_piece, &mut workspace.scratch)?;
+            Damage::check_sum(crc, computed)?;
+            let (coded_bits, sorted_len) =
+                (reader.position() - self.first_bit, workspace.other.len());
+            Ok(Block { coded_bits, crc, sorted_len, first_piece, remainder })
+        });
+    }
+
+    fn is_trivial(&self) -> bool {
+        self.is_trivial
+    }
+}
+
+/// Bits are counted from the start of the input.
+pub(super) struct Lookahead {
+    pipeline: Pipeline<DecodeJob>,
+    /// Where each job in the pipeline starts.
+    starts: VecDeque<u64>,
+    /// The next magic that has no job yet.
+    next_start: Option<u64>,
+    /// A few coded bytes can be a few bytes or 46 MB; the block before is the best guess.
+    last_was_small: bool,
+    spare: Option<Buffer>,
+}
+
+impl Lookahead {
+    pub fn new(crew: Crew) -> Self {
+        Self {
+            pipeline: Pipeline::new(crew),
+            starts: VecDeque::new(),
+            next_start: None,
+            last_was_small: true,
+            spare: None,
+        }
+    }
+
+    pub fn crew(&self) -> Crew {
+        self.pipeline.crew()
+    }
+
+    /// The block whose magic is at `start`, within the first byte of the window. `spare` is reused.
+    pub fn block_at(
+        &mut self,
+        source: &mut Source<impl Read>,
+        start: u64,
+        spare: Buffer,
+    ) -> Result<Block, Fault> {
+        self.spare = Some(spare);
+        while self.starts.pop_front_if(|guess| *guess < start).is_some() {
+            self.pipeline.pop()?;
+        }
+        if self.starts.is_empty() {
+            self.next_start = Some(start);
+        }
+        while let Some(guess) = self.next_start.filter(|_| !self.pipeline.is_full()) {
+            self.submit(source, guess)?;
+        }
+        let guess = self.starts.pop_front();
+        debug_assert_eq!(guess, Some(start), "every magic is found");
+        let mut job = self.pipeline.pop()?.expect("a job was submitted");
+        while let Err(Fault::Damaged(Damage::Truncated)) = job.result {
+            let len = job.coded.len();
+            if len >= MAX_CODED_LEN {
+                return Err(Fault::UNDECODABLE);
+            }
+            let wanted = (2 * len + STEP).min(MAX_CODED_LEN);
+            let window = source.peek(wanted)?;
+            if window.len() == len {
+                break;
+            }
+            job.coded = window[..window.len().min(wanted)].to_vec();
+            job = self.pipeline.run_here(job)?;
+        }
+        self.last_was_small = job.result.as_ref().is_ok_and(|block| block.sorted_len < 2048);
+        job.result
+    }
+
+    /// Starts a job at the magic at `start`, and finds the magic after it.
+    fn submit(&mut self, source: &mut Source<impl Read>, start: u64) -> Result<(), Error> {
+        let (first_byte, first_bit) = ((start / 8 - source.offset()) as usize, start as usize % 8);
+        let (mut wanted, mut from_bit) = (STEP, first_bit + 1);
+        let (coded, next) = loop {
+            let window = &source.peek(first_byte + wanted)?[first_byte..];
+            let window = &window[..window.len().min(MAX_CODED_LEN)];
+            if let Some(next) = find_block(window, from_bit) {
+                break (&window[..next.div_ceil(8)], Some(next));
+            }
+            if window.len() < wanted || window.len() == MAX_CODED_LEN {
+                break (window, None);
+            }
+            (wanted, from_bit) = (window.len() + STEP, 8 * window.len() - MAGIC_BITS as usize);
+        };
+        self.pipeline.push(DecodeJob {
+            coded: coded.to_vec(),
+            first_bit,
+            is_trivial: self.last_was_small && coded.len() < 1024,
+            piece: self.spare.take().unwrap_or_default(),
+            result: Err(Fault::UNDECODABLE),
+        });
+        self.starts.push_back(start);
+        self.next_start = next.map(|next| start + (next - first_bit) as u64);
+        Ok(())
+    }
+}

@@ -1,0 +1,184 @@
+//! Following `.bz2` streams from block to block.
+
+use std::io::Read;
+
+use bwz_cpu::Buffer;
+use bwz_huffman::parts::BitReader;
+
+use super::expand::Remainder;
+use super::lookahead::Lookahead;
+use super::{
+    BLOCK_MAGIC, BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, budgeted_len, crc,
+    find_block, stream_level,
+};
+use crate::error::Fault;
+use crate::memory::Crew;
+use crate::reader::Progress;
+use crate::source::Source;
+use crate::{Damage, DecoderOptions, Error, Place};
+
+#[derive(Clone, Copy)]
+struct Stream {
+    level: usize,
+    /// The checksum of the blocks so far; `None` if some were lost.
+    crc: Option<u32>,
+    /// Whether a block was longer than the level allows.
+    is_overlong: bool,
+}
+
+pub(crate) struct Reader {
+    options: DecoderOptions,
+    /// Whether damage is to be survived: then bytes after a stream may hide another.
+    salvaging: bool,
+    lookahead: Lookahead,
+    /// How many bits of the window's first byte are used up.
+    bit: usize,
+    /// `None` between streams.
+    stream: Option<Stream>,
+    remainder: Option<Remainder>,
+    pub progress: Progress,
+}
+
+impl Reader {
+    pub fn new(options: &DecoderOptions, salvaging: bool) -> Self {
+        Self {
+            options: options.clone(),
+            salvaging,
+            lookahead: Lookahead::new(Crew::SOLO),
+            bit: 0,
+            stream: None,
+            remainder: None,
+            progress: Progress::default(),
+        }
+    }
+
+    /// Replaces `piece` with the next bytes and returns their offset.
+    pub fn next(
+        &mut self,
+        source: &mut Source<impl Read>,
+        piece: &mut Buffer,
+    ) -> Result<Option<u64>, Error> {
+        piece.resize(0);
+        if let Some(remainder) = &mut self.remainder {
+            remainder.next(piece)?;
+        }
+        while piece.is_empty() {
+            self.remainder = None;
+            let place = Place { block: self.progress.blocks + 1, offset: source.offset() };
+            let goes_on = match self.stream {
+                Some(stream) => self.read_in_stream(source, stream, piece).map(|()| true),
+                None => self.start_stream(source),
+            };
+            if !goes_on.map_err(|fault| fault.at(place))? {
+                return Ok(None);
+            }
+        }
+        let offset = self.progress.known_len;
+        self.progress.known_len += piece.len() as u64;
+        self.options.check_output(self.progress.known_len)?;
+        Ok(Some(offset))
+    }
+
+    /// Returns whether there is another stream.
+    fn start_stream(&mut self, source: &mut Source<impl Read>) -> Result<bool, Fault> {
+        let bytes = source.peek(4)?;
+        let Some(level) = stream_level(bytes) else {
+            return match bytes {
+                _ if self.progress.streams == 0 => Err(Damage::Header.into()),
+                [] => Ok(false),
+                _ if STREAM_MAGIC.starts_with(bytes) => Err(Damage::Truncated.into()),
+                _ if self.salvaging => Err(Damage::TrailingBytes.into()),
+                _ => {
+                    self.progress.ignored_trailing_bytes = true;
+                    Ok(false)
+                }
+            };
+        };
+        source.consume(4);
+        self.progress.streams += 1;
+        self.enter(Stream { level, crc: Some(0), is_overlong: false })?;
+        Ok(true)
+    }
+
+    fn enter(&mut self, stream: Stream) -> Result<(), Error> {
+        self.progress.largest_block = self.progress.largest_block.max(budgeted_len(stream.level));
+        let crew = self.options.budget.crew(self.progress.largest_block)?;
+        if crew != self.lookahead.crew() {
+            self.lookahead = Lookahead::new(crew);
+        }
+        self.stream = Some(stream);
+        Ok(())
+    }
+
+    /// Reads a block into `piece`, or the stream's footer.
+    fn read_in_stream(
+        &mut self,
+        source: &mut Source<impl Read>,
+        stream: Stream,
+        piece: &mut Buffer,
+    ) -> Result<(), Fault> {
+        let mut reader = BitReader::new(source.peek((self.bit + 80).div_ceil(8))?, self.bit);
+        let (magic, stored_crc) = (reader.read(MAGIC_BITS), reader.read(32) as u32);
+        match magic {
+            _ if reader.overran() => Err(Damage::Truncated.into()),
+            END_MAGIC => {
+                let end = reader.position().next_multiple_of(8);
+                self.advance(source, end);
+                self.stream = None;
+                if stream.is_overlong {
+                    return Err(Damage::Header.into());
+                }
+                Ok(Damage::check_sum(stored_crc, stream.crc.unwrap_or(stored_crc))?)
+            }
+            BLOCK_MAGIC => {
+                self.progress.blocks += 1;
+                let start = 8 * source.offset() + self.bit as u64;
+                let block = self.lookahead.block_at(source, start, std::mem::take(piece))?;
+                // The block's checksum holds, so it is the level that is wrong. Salvage keeps the
+                // block, and reports that at the end of the stream.
+                let is_overlong =
+                    stream.is_overlong || block.sorted_len > stream.level * BYTES_PER_LEVEL;
+                if is_overlong && !self.salvaging {
+                    return Err(Damage::Header.into());
+                }
+                self.advance(source, self.bit + block.coded_bits);
+                let crc = stream.crc.map(|crc| crc::combine(crc, block.crc));
+                self.stream = Some(Stream { crc, is_overlong, ..stream });
+                (*piece, self.remainder) = (block.first_piece, block.remainder);
+                Ok(())
+            }
+            _ => Err(Damage::Header.into()),
+        }
+    }
+
+    /// Moves to a bit of the window.
+    fn advance(&mut self, source: &mut Source<impl Read>, bit: usize) {
+        source.consume(bit / 8);
+        self.bit = bit % 8;
+    }
+
+    /// After an error in salvage: goes to the next block magic. `false` if there is none.
+    pub fn resync(&mut self, source: &mut Source<impl Read>) -> Result<bool, Error> {
+        const STRETCH: usize = 64 << 10;
+        if self.stream.is_none() && stream_level(source.peek(4)?).is_some() {
+            return Ok(true);
+        }
+        // Within a stream, a magic at this very bit is the one that failed.
+        let mut from_bit = self.bit + usize::from(self.stream.is_some());
+        loop {
+            let window = source.peek(STRETCH)?;
+            if let Some(bit) = find_block(window, from_bit) {
+                self.advance(source, bit);
+                self.progress.streams = self.progress.streams.max(1);
+                self.enter(Stream { level: 9, crc: None, is_overlong: false })?;
+                return Ok(true);
+            }
+            if window.len() < STRETCH {
+                return Ok(false);
+            }
+            let passed = window.len() - MAGIC_BITS as usize / 8;
+            source.consume(passed);
+            from_bit = 0;
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! Writing one `.bz2` stream from blocks that are coded in parallel.
+//!
+//! Where a block ends depends on its length after the first run-length pass, so that pass and the
+//! checksum run on the caller's thread. Both go at memory speed.
+
+use std::io::Write;
+
+use bwz_cpu::Buffer;
+use bwz_huffman::parts::{BitReader, BitWriter};
+use bwz_rle::byte_runs::Packer;
+
+use super::crc::{self, Crc};
+use super::{
+    BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, budgeted_len, decode, encode, expand,
+};
+use crate::pipeline::{Job, Pipeline, Workspace};
+use crate::{EncoderOptions, Error, memory};
+
+/// bzip2 leaves this much of a block unused, and some readers count on it.
+const UNUSED_BYTES: usize = 19;
+
+struct EncodeJob {
+    verify: bool,
+    crc: u32,
+    /// The bytes after the first run-length pass; afterwards the coded bits.
+    block: Buffer,
+    bits: Result<usize, Error>,
+}
+
+impl Job for EncodeJob {
+    fn run(&mut self, workspace: &mut Workspace) {
+        let input = self.verify.then(|| self.block.to_vec());
+        self.bits = encode::encode(&mut self.block, self.crc, workspace);
+        crate::fault::inject(&mut self.block);
+        if self.bits.is_ok() && input.is_some_and(|input| !self.decodes_to(&input, workspace)) {
+            self.bits = Err(Error::Internal("a block does not decode to its input".into()));
+        }
+    }
+
+    fn is_trivial(&self) -> bool {
+        false
+    }
+}
+
+impl EncodeJob {
+    /// The bytes from before the first run-length pass are gone, so their checksum stands in.
+    fn decodes_to(&self, input: &[u8], workspace: &mut Workspace) -> bool {
+        decode::decode(&mut BitReader::new(&self.block, 0), workspace)
+            .is_ok_and(|crc| crc == self.crc)
+            && *workspace.other == *input
+            && expand::start(input, &mut workspace.other, &mut workspace.scratch)
+                .is_ok_and(|(crc, _)| crc == self.crc)
+    }
+}
+
+pub(crate) struct Writer {
+    verify: bool,
+    block_size: usize,
+    pipeline: Pipeline<EncodeJob>,
+    block: Buffer,
+    packer: Packer,
+    block_crc: Crc,
+    stream_crc: u32,
+    /// Bits that are not written yet, as a value and a count: the stream header at first, later
+    /// what does not fill a byte.
+    pending: (u64, u32),
+    joined: Buffer,
+}
+
+impl Writer {
+    pub fn new(level: u32, options: &EncoderOptions) -> Result<Self, Error> {
+        let header = STREAM_MAGIC.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
+        Ok(Self {
+            verify: options.verify,
+            block_size: level as usize * BYTES_PER_LEVEL - UNUSED_BYTES,
+            pipeline: Pipeline::new(options.budget.crew(budgeted_len(level as usize))?),
+            block: Buffer::new(),
+            packer: Packer::new(),
+            block_crc: Crc::default(),
+            stream_crc: 0,
+            pending: (header << 8 | (u64::from(b'0') + u64::from(level)), 32),
+            joined: Buffer::new(),
+        })
+    }
+
+    /// Takes all of `input` and returns its length.
+    pub fn take(&mut self, input: &[u8], output: &mut impl Write) -> Result<usize, Error> {
+        // In pieces, so that the checksum finds the bytes still in the cache.
+        for mut piece in input.chunks(64 << 10) {
+            while !piece.is_empty() {
+                memory::grow(
+                    &mut self.block,
+                    self.packer.len() + 2 * piece.len(),
+                    self.block_size,
+                )?;
+                let taken = self.packer.pack(piece, &mut self.block);
+                self.block_crc.update(&piece[..taken]);
+                piece = &piece[taken..];
+                if !piece.is_empty() {
+                    self.submit();
+                    if self.pipeline.is_full() {
+                        self.write_oldest(output)?;
+                    }
+                }
+            }
+        }
+        Ok(input.len())
+    }
+
+    fn submit(&mut self) {
+        let mut block = std::mem::take(&mut self.block);
+        block.resize(std::mem::take(&mut self.packer).len());
+        let crc = std::mem::take(&mut self.block_crc).finish();
+        self.stream_crc = crc::combine(self.stream_crc, crc);
+        self.pipeline.push(EncodeJob { verify: self.verify, crc, block, bits: Ok(0) });
+    }
+
+    /// Returns whether there was a block to write.
+    fn write_oldest(&mut self, output: &mut impl Write) -> Result<bool, Error> {
+        let Some(job) = self.pipeline.pop()? else { return Ok(false) };
+        self.append(&job.block, job.bits?, output)?;
+        if self.packer.is_empty() {
+            self.block = job.block;
+        }
+        Ok(true)
+    }
+
+    /// Writes the whole bytes that the pending bits and the first `bits` of `bytes` make.
+    fn append(&mut self, bytes: &[u8], bits: usize, output: &mut impl Write) -> Result<(), Error> {
+        memory::make_room(&mut self.joined, bytes.len() + 16)?;
+        let joined = self.joined.scratch(bytes.len() + 16);
+        let (mut reader, mut writer) = (BitReader::new(bytes, 0), BitWriter::new(joined));
+        if self.pending.1 > 0 {
+            writer.write(self.pending.0, self.pending.1);
+        }
+        while reader.position() < bits {
+            let count = (bits - reader.position()).min(56) as u32;
+            writer.write(reader.read(count), count);
+        }
+        let total = bits + self.pending.1 as usize;
+        let (whole_bytes, odd_bits) = (total / 8, total as u32 % 8);
+        self.pending = (u64::from(joined[whole_bytes]) >> (8 - odd_bits), odd_bits);
+        Ok(output.write_all(&joined[..whole_bytes])?)
+    }
+
+    /// Writes all full blocks.
+    pub fn drain(&mut self, output: &mut impl Write) -> Result<(), Error> {
+        while self.write_oldest(output)? {}
+        Ok(())
+    }
+
+    pub fn finish(&mut self, output: &mut impl Write) -> Result<(), Error> {
+        if !self.packer.is_empty() {
+            self.submit();
+        }
+        self.drain(output)?;
+        // Seven zero bits after the footer push its last bits out.
+        let footer = (u128::from(END_MAGIC) << 32 | u128::from(self.stream_crc)) << 48;
+        self.append(&footer.to_be_bytes(), MAGIC_BITS as usize + 32 + 7, output)
+    }
+}

@@ -1,0 +1,185 @@
+//! What can go wrong.
+
+use std::{fmt, io};
+
+/// Why compressing or decompressing failed.
+///
+/// `Read`, `Write` and `Seek` wrap it in an [`io::Error`]; `Error::from` unwraps it again.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The underlying reader or writer failed.
+    #[error(transparent)]
+    Io(io::Error),
+    /// The input is neither `.bwz` nor `.bz2`.
+    #[error("not a .bwz or .bz2 file{}", looks_like.map_or(String::new(), |name| format!(": it is in {name} format")))]
+    #[non_exhaustive]
+    Foreign {
+        /// The format it seems to have, such as `"gzip"`.
+        looks_like: Option<&'static str>,
+    },
+    /// The input is damaged or cut short.
+    #[error("{place}: {damage}")]
+    #[non_exhaustive]
+    Damaged {
+        /// Where.
+        place: Place,
+        /// How.
+        damage: Damage,
+    },
+    /// The input uses something that this release does not know.
+    #[error("{place}: {feature} {number} is unknown; a newer bwz is needed")]
+    #[non_exhaustive]
+    TooNew {
+        /// Where.
+        place: Place,
+        /// What kind of thing, such as `"format version"`.
+        feature: &'static str,
+        /// Its number.
+        number: u8,
+    },
+    /// One block needs more memory than the limit allows.
+    #[error("one block needs {} MiB of memory, and the limit is {} MiB", needed.div_ceil(1 << 20), limit >> 20)]
+    #[non_exhaustive]
+    MemoryLimit {
+        /// The least limit that would do, in bytes.
+        needed: u64,
+        /// The limit, in bytes.
+        limit: u64,
+    },
+    /// The data is longer than the limit allows.
+    #[error("the data is longer than the limit of {limit} bytes")]
+    #[non_exhaustive]
+    OutputLimit {
+        /// The limit, in bytes.
+        limit: u64,
+    },
+    /// An option is out of range, or does not suit the format.
+    #[error("{0}")]
+    InvalidOption(&'static str),
+    /// A fault in bwz or in the machine: a worker panicked, or a block failed verification.
+    #[error("internal error: {0}")]
+    Internal(String),
+    /// An earlier call on this encoder or decoder failed, so it cannot go on.
+    #[error("the stream has already failed")]
+    AlreadyFailed,
+}
+
+/// A place in compressed input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Place {
+    /// The block that stands or was due there, counted from 1 through all joined streams.
+    pub block: u64,
+    /// The offset, in compressed bytes, at which the faulty part starts.
+    pub offset: u64,
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "block {} at offset {}", self.block, self.offset)
+    }
+}
+
+/// The way in which input is damaged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Damage {
+    /// The input ends too early.
+    #[error("the file is cut short")]
+    Truncated,
+    /// A header is missing or fails its checksum.
+    #[error("the header is damaged")]
+    Header,
+    /// Stored or decoded bytes fail their checksum.
+    #[error("the data is damaged: its checksum is {computed:08x}, not {stored:08x}")]
+    #[non_exhaustive]
+    Checksum {
+        /// The checksum in the file.
+        stored: u32,
+        /// The checksum of the bytes.
+        computed: u32,
+    },
+    /// A block is missing, repeated or out of order.
+    #[error("a block is missing, repeated or out of order")]
+    Sequence,
+    /// A block cannot be decoded.
+    #[error("the data is damaged: it cannot be decoded")]
+    Undecodable,
+    /// The index does not match the blocks.
+    #[error("the index does not match the blocks")]
+    Index,
+    /// What follows the end of a stream is not another stream.
+    #[error("what follows the end of the stream is not another stream")]
+    TrailingBytes,
+}
+
+/// What is wrong with a block, before it is known where the block stands.
+#[derive(Debug)]
+pub(crate) enum Fault {
+    Damaged(Damage),
+    TooNew(&'static str, u8),
+    Other(Error),
+}
+
+impl Fault {
+    pub const UNDECODABLE: Self = Self::Damaged(Damage::Undecodable);
+
+    pub fn at(self, place: Place) -> Error {
+        match self {
+            Self::Damaged(damage) => damage.at(place),
+            Self::TooNew(feature, number) => Error::TooNew { place, feature, number },
+            Self::Other(error) => error,
+        }
+    }
+}
+
+impl From<Damage> for Fault {
+    fn from(damage: Damage) -> Self {
+        Self::Damaged(damage)
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        Self::Other(Error::Io(error))
+    }
+}
+
+impl Damage {
+    pub(crate) fn at(self, place: Place) -> Error {
+        Error::Damaged { place, damage: self }
+    }
+
+    pub(crate) fn check_sum(stored: u32, computed: u32) -> Result<(), Self> {
+        if stored == computed { Ok(()) } else { Err(Self::Checksum { stored, computed }) }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(Self::Io)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error {
+            Error::Io(inner) => return inner,
+            Error::Damaged { damage: Damage::Truncated, .. } => io::ErrorKind::UnexpectedEof,
+            Error::Foreign { .. } | Error::Damaged { .. } => io::ErrorKind::InvalidData,
+            Error::TooNew { .. } => io::ErrorKind::Unsupported,
+            Error::MemoryLimit { .. } => io::ErrorKind::OutOfMemory,
+            Error::OutputLimit { .. } => io::ErrorKind::FileTooLarge,
+            Error::InvalidOption(_) => io::ErrorKind::InvalidInput,
+            Error::Internal(_) | Error::AlreadyFailed => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}

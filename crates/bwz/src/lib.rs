@@ -1,0 +1,84 @@
+//! A fast, parallel block-sorting compressor: the `.bwz` format, and standard `.bz2`.
+//!
+//! | to | use |
+//! |---|---|
+//! | compress or decompress bytes in memory | [`compress`], [`decompress`] |
+//! | stream, in memory that does not grow with the data | [`Encoder`], [`Decoder`] |
+//! | choose the format, the level, threads or limits | [`EncoderOptions`], [`DecoderOptions`] |
+//! | read a part of a file | [`Decoder`], which is `Seek` if its reader is |
+//! | learn a file's sizes | [`Decoder::summarize_from_index`] |
+//! | save what is left of a damaged file | [`recover`] |
+//!
+//! Decoding knows the format from the content. The bytes written depend on the input and the
+//! options alone, never on threads or the CPU.
+//!
+//! ```
+//! let packed = bwz::compress(b"abracadabra")?;
+//! assert_eq!(bwz::decompress(&packed)?, b"abracadabra");
+//! # Ok::<(), bwz::Error>(())
+//! ```
+//!
+//! # A tar stream
+//!
+//! ```
+//! use bwz::{Decoder, Encoder, EncoderOptions, Format};
+//!
+//! let options = EncoderOptions::new().format(Format::Bz2);
+//! let mut archive = tar::Builder::new(Encoder::with_options(Vec::new(), &options)?);
+//! let mut header = tar::Header::new_gnu();
+//! header.set_size(5);
+//! archive.append_data(&mut header, "hello.txt", &b"hello"[..])?;
+//! let packed = archive.into_inner()?.finish()?;
+//!
+//! let mut archive = tar::Archive::new(Decoder::new(&packed[..]));
+//! let entry = archive.entries()?.next().expect("one entry")?;
+//! assert_eq!(std::io::read_to_string(entry)?, "hello");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Seeking
+//!
+//! ```
+//! use std::io::{Cursor, Read, Seek, SeekFrom};
+//!
+//! let packed = bwz::compress(b"only the blocks that are read get decoded")?;
+//! let mut decoder = bwz::Decoder::new(Cursor::new(packed));
+//! decoder.seek(SeekFrom::Start(9))?;
+//! let mut word = [0; 6];
+//! decoder.read_exact(&mut word)?;
+//! assert_eq!(&word, b"blocks");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod alphabet_map;
+mod bz2;
+mod decoder;
+mod encoder;
+mod error;
+mod fault;
+mod memory;
+mod native;
+mod options;
+mod pipeline;
+mod reader;
+mod recover;
+mod source;
+
+pub use decoder::{Decoder, Summary};
+pub use encoder::Encoder;
+pub use error::{Damage, Error, Place};
+pub use options::{DecoderOptions, EncoderOptions, Format};
+pub use recover::{Salvage, recover};
+
+/// Compresses `data` to `.bwz` at the default level, on all cores.
+pub fn compress(data: &[u8]) -> Result<Vec<u8>, Error> {
+    EncoderOptions::new().compress(data)
+}
+
+/// Decompresses `.bwz` or `.bz2` data, joined streams included, on all cores.
+///
+/// A few bytes can stand for gigabytes. For data from strangers, set limits and use
+/// [`DecoderOptions::decompress`].
+pub fn decompress(data: &[u8]) -> Result<Vec<u8>, Error> {
+    DecoderOptions::new().decompress(data)
+}

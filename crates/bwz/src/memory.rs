@@ -1,0 +1,101 @@
+//! How many threads and blocks fit a memory limit.
+//!
+//! A worker holds five blocks' worth: four of scratch and a second buffer. Each block on its way
+//! holds one more. With fewer than two of those for each worker, a thread stays within seven.
+
+use std::io;
+use std::sync::LazyLock;
+
+use bwz_cpu::Buffer;
+
+use crate::Error;
+
+const BLOCKS_PER_THREAD: u64 = 7;
+/// A thread's stack and tables.
+const THREAD_BYTES: u64 = 1 << 20;
+/// The program and its input and output buffers.
+const BASE_BYTES: u64 = 5 << 20;
+/// More than this many threads gain nothing, whatever is asked for.
+const MAX_THREADS: usize = 1024;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Budget {
+    /// Zero for all.
+    pub threads: usize,
+    pub memory_limit: Option<u64>,
+}
+
+/// The size of a pipeline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Crew {
+    pub threads: usize,
+    /// How many blocks may be between reading and writing.
+    pub blocks: usize,
+}
+
+impl Crew {
+    pub const SOLO: Self = Self { threads: 1, blocks: 1 };
+}
+
+/// The bytes that one thread needs for blocks of `block_len` bytes.
+pub(crate) fn needed(block_len: usize) -> u64 {
+    BASE_BYTES + THREAD_BYTES + BLOCKS_PER_THREAD * block_len as u64
+}
+
+impl Budget {
+    /// The largest crew for blocks of `block_len` bytes.
+    pub fn crew(self, block_len: usize) -> Result<Crew, Error> {
+        // Asking reads several files, which would show in a run over many small ones.
+        static CORES: LazyLock<usize> =
+            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let mut threads = if self.threads == 0 { *CORES } else { self.threads }.min(MAX_THREADS);
+        if let Some(limit) = self.memory_limit {
+            let needed = needed(block_len);
+            let spare = limit.checked_sub(needed).ok_or(Error::MemoryLimit { needed, limit })?;
+            threads = (1 + spare / (needed - BASE_BYTES)).min(threads as u64) as usize;
+        }
+        // Blocks finish out of order. Waiting ones keep a worker busy until the oldest is written.
+        let waiting = if block_len <= 4 << 20 { threads } else { (threads * 5 / 8).max(1) };
+        Ok(if threads == 1 { Crew::SOLO } else { Crew { threads, blocks: threads + waiting } })
+    }
+}
+
+/// Makes room in `buffer`, giving up its contents.
+pub(crate) fn make_room(buffer: &mut Buffer, bytes: usize) -> Result<(), Error> {
+    buffer.resize(0);
+    reserve(buffer, bytes)
+}
+
+pub(crate) fn reserve(buffer: &mut Buffer, bytes: usize) -> Result<(), Error> {
+    buffer
+        .reserve(bytes)
+        .map_err(|error| Error::Io(io::Error::new(io::ErrorKind::OutOfMemory, error)))
+}
+
+/// Lengthens a block that is being filled, so that it holds at least `wanted` bytes or is `full`.
+/// A small input allocates little, and a large one is moved only once.
+pub(crate) fn grow(block: &mut Buffer, wanted: usize, full: usize) -> Result<(), Error> {
+    const SMALL: usize = 128 << 10;
+    if block.len() < wanted.min(full) {
+        let len = if wanted <= SMALL { wanted.next_power_of_two().min(full) } else { full };
+        reserve(block, len)?;
+        block.resize(len);
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_takes_threads_away_before_it_refuses() {
+        let crew = |limit| Budget { threads: 8, memory_limit: Some(limit) }.crew(8 << 20);
+        assert_eq!(crew(1 << 30).unwrap(), Crew { threads: 8, blocks: 13 });
+        assert_eq!(crew(180 << 20).unwrap().threads, 3);
+        assert_eq!(crew(62 << 20).unwrap(), Crew::SOLO);
+        assert!(
+            matches!(crew(61 << 20), Err(Error::MemoryLimit { needed, .. }) if needed == 62 << 20)
+        );
+    }
+}

@@ -1,0 +1,121 @@
+//! One block through the stages, and back.
+
+use bwz_bwt::EntryPoints;
+use bwz_cpu::Buffer;
+use bwz_filters::{Recipe, varint};
+
+use super::coders::{self, Method};
+use crate::Error;
+use crate::error::Fault;
+use crate::memory::make_room;
+use crate::pipeline::Workspace;
+
+/// An entry point takes three bytes or so; it is kept only for this many coded ones.
+const CODED_BYTES_PER_ENTRY: usize = 1024;
+const MAX_ENTRIES: usize = 256;
+
+/// Filters, sorts and codes `block`. Afterwards the payload is `head` followed by `block`.
+/// Returns the method that was used: the one asked for, unless the bytes did not shrink.
+pub(super) fn forward(
+    method: Method,
+    block: &mut Buffer,
+    head: &mut Vec<u8>,
+    workspace: &mut Workspace,
+) -> Result<Method, Error> {
+    let Workspace { other, scratch, small, cores } = workspace;
+    make_room(other, block.len())?;
+    make_room(scratch, bwz_bwt::scratch_bytes(block.len()))?;
+    let body = other.scratch(block.len());
+
+    let recipe = bwz_filters::forward(block, body, scratch, |sample| trial_size(sample, small));
+    recipe.write(head);
+    let kept = &block[..recipe.kept_len()];
+    let column = &mut body[recipe.noise_len()..][..kept.len()];
+
+    let mut entries = bwz_bwt::forward(kept, column, scratch);
+
+    let mut parameters = Vec::new();
+    let coded_len = coders::encode(method, column, &mut parameters, scratch, small, cores);
+    entries.thin_out(coded_len.unwrap_or(0) / CODED_BYTES_PER_ENTRY);
+    write_entries(&entries, &mut parameters);
+
+    let (method, plain_len, coded_len) = match coded_len {
+        Some(coded_len) if coded_len + parameters.len() < kept.len() => {
+            head.extend(parameters);
+            (method, recipe.noise_len(), coded_len)
+        }
+        _ => {
+            column.copy_from_slice(kept);
+            (Method::Stored, recipe.noise_len() + kept.len(), 0)
+        }
+    };
+    shift_plain_bytes(&mut body[..plain_len], 1);
+    other.resize(plain_len + coded_len);
+    std::mem::swap(block, other);
+    Ok(method)
+}
+
+/// Replaces the payload in `block` with the `len` bytes that it stands for.
+pub(super) fn inverse(
+    method: Method,
+    block: &mut Buffer,
+    len: usize,
+    workspace: &mut Workspace,
+) -> Result<(), Fault> {
+    let Workspace { other, scratch, small, cores } = workspace;
+    make_room(other, len)?;
+    make_room(scratch, bwz_bwt::scratch_bytes(len))?;
+    let payload = &mut &block[..];
+    let recipe = Recipe::read(payload, len).map_err(|error| match error {
+        bwz_filters::Error::UnknownFilter(number) => Fault::TooNew("filter", number),
+        _ => Fault::UNDECODABLE,
+    })?;
+    let body = other.scratch(recipe.noise_len() + recipe.kept_len());
+
+    let plain = if method == Method::Stored {
+        Some(*payload).filter(|plain| plain.len() == body.len())
+    } else {
+        let column = &mut body[recipe.noise_len()..];
+        let parameters = coders::Parameters::read(method, payload, column.len());
+        parameters.and_then(|parameters| {
+            let entries = read_entries(payload, column.len())?;
+            let noise = payload.split_off(..recipe.noise_len())?;
+            coders::decode(&parameters, payload, column, scratch, small, cores)?;
+            bwz_bwt::inverse(column, &entries, scratch).ok()?;
+            Some(noise)
+        })
+    };
+    let plain = plain.ok_or(Fault::UNDECODABLE)?;
+    body[..plain.len()].copy_from_slice(plain);
+    shift_plain_bytes(&mut body[..plain.len()], u8::MAX);
+
+    let (noise, kept) = body.split_at_mut(recipe.noise_len());
+    make_room(block, len)?;
+    bwz_filters::inverse(&recipe, kept, noise, block.scratch(len), scratch);
+    Ok(())
+}
+
+/// Bytes that are not coded are stored plus one. Otherwise a compressed file inside the data would
+/// show its markers, and recovery would take its blocks for ours.
+fn shift_plain_bytes(bytes: &mut [u8], amount: u8) {
+    bytes.iter_mut().for_each(|byte| *byte = byte.wrapping_add(amount));
+}
+
+/// What a sample comes to at the Huffman levels; the filters are chosen by it at every level.
+fn trial_size(sample: &[u8], scratch: &mut Buffer) -> usize {
+    let mut column = vec![0; sample.len()];
+    bwz_bwt::forward(sample, &mut column, scratch);
+    coders::encode_huffman(&mut column, &mut Vec::new(), scratch).unwrap_or(sample.len())
+}
+
+fn write_entries(entries: &EntryPoints, output: &mut Vec<u8>) {
+    output.push(entries.spacing_log2());
+    entries.rows().iter().for_each(|&row| varint::write(output, row.into()));
+}
+
+fn read_entries(input: &mut &[u8], len: usize) -> Option<EntryPoints> {
+    let spacing_log2 = varint::read_up_to(input, 31)?;
+    let count = Some(len.div_ceil(1 << spacing_log2)).filter(|&count| count <= MAX_ENTRIES)?;
+    let rows = (0..count).map(|_| varint::read_up_to(input, len).map(|row| row as u32));
+    EntryPoints::new(spacing_log2 as u8, rows.collect::<Option<_>>()?).ok()
+}

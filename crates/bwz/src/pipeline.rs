@@ -1,0 +1,216 @@
+//! Runs jobs on several threads and hands them back in order. Both formats use it, both ways.
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::{self, JoinHandle};
+
+use bwz_cpu::Buffer;
+use crossbeam_channel::{Receiver, Sender};
+
+use crate::Error;
+use crate::memory::Crew;
+
+/// The memory that a thread reuses from job to job.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    /// A second block, for the stages that cannot work in place.
+    pub other: Buffer,
+    pub scratch: Buffer,
+    /// For the coder's model, and for trials of filters.
+    pub small: Buffer,
+    pub cores: Cores,
+}
+
+/// Tells a job how many of its pipeline's threads have nothing to do.
+#[derive(Clone, Default)]
+pub(crate) struct Cores {
+    threads: usize,
+    unfinished_jobs: Arc<AtomicUsize>,
+}
+
+impl Cores {
+    pub fn idle(&self) -> usize {
+        self.threads.saturating_sub(self.unfinished_jobs.load(Ordering::Relaxed))
+    }
+}
+
+/// The work on one block. It carries its input there and its result back.
+pub(crate) trait Job: Send + 'static {
+    fn run(&mut self, workspace: &mut Workspace);
+
+    /// Whether handing it to another thread would take longer than running it.
+    fn is_trivial(&self) -> bool;
+}
+
+type Outcome<J> = Result<J, Error>;
+type Order<J> = (J, Sender<Outcome<J>>);
+
+enum Slot<J> {
+    /// To be run by the caller when its turn comes.
+    Held(J),
+    Sent(Receiver<Outcome<J>>),
+}
+
+/// Threads start with the second job that is worth one, so a small input starts none.
+pub(crate) struct Pipeline<J> {
+    crew: Crew,
+    slots: VecDeque<Slot<J>>,
+    own: Workspace,
+    orders: Option<(Sender<Order<J>>, Receiver<Order<J>>)>,
+    workers: Vec<JoinHandle<()>>,
+}
+
+impl<J: Job> Pipeline<J> {
+    pub fn new(crew: Crew) -> Self {
+        let cores = Cores { threads: crew.threads, ..Cores::default() };
+        let own = Workspace { cores, ..Workspace::default() };
+        Self { crew, slots: VecDeque::new(), own, orders: None, workers: Vec::new() }
+    }
+
+    pub fn crew(&self) -> Crew {
+        self.crew
+    }
+
+    pub fn len(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.len() >= self.crew.blocks
+    }
+
+    pub fn push(&mut self, job: J) {
+        self.own.cores.unfinished_jobs.fetch_add(1, Ordering::Relaxed);
+        let is_worth_a_thread =
+            |slot: &Slot<J>| matches!(slot, Slot::Held(job) if !job.is_trivial());
+        self.slots.push_back(Slot::Held(job));
+        let waiting = self.slots.iter().filter(|slot| is_worth_a_thread(slot)).count();
+        if self.crew.threads == 1 || waiting < if self.workers.is_empty() { 2 } else { 1 } {
+            return;
+        }
+        self.hire();
+        // If the system grants no thread, the caller does the work.
+        let Some((orders, _)) = self.orders.as_ref().filter(|_| !self.workers.is_empty()) else {
+            return;
+        };
+        for slot in self.slots.iter_mut().filter(|slot| is_worth_a_thread(slot)) {
+            let (reply, outcome) = crossbeam_channel::bounded(1);
+            if let Slot::Held(job) = std::mem::replace(slot, Slot::Sent(outcome)) {
+                orders.send((job, reply)).expect("the pipeline holds a receiver");
+            }
+        }
+    }
+
+    /// Waits for the oldest job; `None` if there is none.
+    pub fn pop(&mut self) -> Result<Option<J>, Error> {
+        let lost = |_| Err(Error::Internal("a worker has stopped".into()));
+        let outcome = self.slots.pop_front().map(|slot| match slot {
+            Slot::Held(job) => run(job, &mut self.own),
+            Slot::Sent(outcome) => outcome.recv().unwrap_or_else(lost),
+        });
+        outcome.transpose()
+    }
+
+    /// Runs a job at once, out of turn.
+    pub fn run_here(&mut self, job: J) -> Outcome<J> {
+        self.own.cores.unfinished_jobs.fetch_add(1, Ordering::Relaxed);
+        run(job, &mut self.own)
+    }
+
+    fn hire(&mut self) {
+        let cores = self.own.cores.clone();
+        if self.orders.is_none() {
+            // From now on the caller runs only trivial jobs, and needs little memory for those.
+            self.own = Workspace { cores: cores.clone(), ..Workspace::default() };
+        }
+        let (_, orders) = self.orders.get_or_insert_with(crossbeam_channel::unbounded);
+        while self.workers.len() < self.crew.threads.min(self.slots.len()) {
+            let mut workspace = Workspace { cores: cores.clone(), ..Workspace::default() };
+            let orders = orders.clone();
+            let work = move || {
+                for (job, reply) in orders {
+                    // Nobody listens once the pipeline is being dropped.
+                    let _ = reply.send(run(job, &mut workspace));
+                }
+            };
+            let Ok(worker) = thread::Builder::new().name("bwz worker".into()).spawn(work) else {
+                break;
+            };
+            self.workers.push(worker);
+        }
+    }
+}
+
+fn run<J: Job>(mut job: J, workspace: &mut Workspace) -> Outcome<J> {
+    let result = catch_unwind(AssertUnwindSafe(|| job.run(workspace)));
+    workspace.cores.unfinished_jobs.fetch_sub(1, Ordering::Relaxed);
+    result.map(|()| job).map_err(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        Error::Internal(
+            text.or(panic.downcast_ref().copied()).unwrap_or("a worker panicked").into(),
+        )
+    })
+}
+
+impl<J> Drop for Pipeline<J> {
+    /// Drops the jobs that have not started and waits for those that have.
+    fn drop(&mut self) {
+        if let Some((_, unstarted)) = self.orders.take() {
+            unstarted.try_iter().for_each(drop);
+        }
+        for worker in self.workers.drain(..) {
+            // Jobs' panics are caught, so there is nothing to report.
+            let _ = worker.join();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Square(u64, Option<thread::ThreadId>);
+
+    impl Job for Square {
+        fn run(&mut self, _: &mut Workspace) {
+            assert!(self.0 != 1000, "unlucky");
+            thread::sleep(std::time::Duration::from_micros(self.0 * 7919 % 500));
+            *self = Self(self.0 * self.0, Some(thread::current().id()));
+        }
+
+        fn is_trivial(&self) -> bool {
+            self.0 % 5 == 4
+        }
+    }
+
+    fn pipeline_of(numbers: impl IntoIterator<Item = u64>) -> Pipeline<Square> {
+        let mut pipeline = Pipeline::new(Crew { threads: 4, blocks: 100 });
+        numbers.into_iter().for_each(|number| pipeline.push(Square(number, None)));
+        pipeline
+    }
+
+    #[test]
+    fn jobs_come_back_in_order_and_only_trivial_ones_run_on_the_caller() {
+        let mut pipeline = pipeline_of(0..50);
+        for number in 0..50 {
+            let Square(square, thread) = pipeline.pop().unwrap().unwrap();
+            assert_eq!(square, number * number);
+            assert_eq!(thread == Some(thread::current().id()), number % 5 == 4);
+        }
+        assert!(pipeline.pop().unwrap().is_none());
+    }
+
+    #[test]
+    fn a_lone_job_starts_no_thread() {
+        assert!(pipeline_of([3]).workers.is_empty());
+    }
+
+    #[test]
+    fn a_panic_becomes_an_error_in_its_turn() {
+        let mut pipeline = pipeline_of([1, 1000, 2]);
+        assert!(pipeline.pop().is_ok());
+        assert!(matches!(pipeline.pop(), Err(Error::Internal(text)) if text == "unlucky"));
+    }
+}
