@@ -1,19 +1,18 @@
 //! Inducing the last column of a block from the order of its valleys.
 //!
-//! The two scans are those of [`induce_names`](super::induce_names). Here a row holds the position
-//! *before* its rotation, and the last column holds the byte there. That byte tells whether the row
-//! is due in this scan and into which bucket, so 64 rows are tested with one comparison, the text
-//! is read once for each row, and the column is finished when the scans are.
+//! The two scans are those of [`induce_names`](super::induce_names), in two steps for each batch of
+//! rows. First the rows' last bytes are fetched, in a loop so short that many cache misses overlap.
+//! A last byte tells whether its row is due in this scan, and into which bucket; so the second step
+//! tests 64 rows with one comparison. When the scans are done, so is the column.
 
 use std::ops::Range;
 
-use bwz_cpu::{Simd, dispatch, prefetch};
+use bwz_cpu::{Simd, dispatch, set_bits};
 
 use super::Valleys;
 use crate::{EntryPoints, histogram};
 
-/// How far ahead of a scan the text is asked for.
-const PREFETCH_ROWS: usize = 64;
+const BATCH_ROWS: usize = 512;
 
 struct Induction<'a> {
     block: &'a [u8],
@@ -22,7 +21,6 @@ struct Induction<'a> {
     /// For each byte, where its bucket is being filled.
     cursors: [u32; 256],
     entries: &'a mut EntryPoints,
-    entry_mask: u32,
 }
 
 /// Turns the sorted valleys' numbers at the front of `work` into the last column.
@@ -37,119 +35,144 @@ pub(super) fn induce(
     let mut starts = counts;
     histogram::counts_to_starts(&mut starts);
     let ends: [u32; 256] = std::array::from_fn(|byte| starts[byte] + counts[byte]);
-    let entry_mask = (1 << entries.spacing_log2) - 1;
-    dispatch!(simd => {
-        let mut valley_starts = ends;
-        valleys.numbers_to_positions(work, |position| {
-            valley_starts[usize::from(block[position])] -= 1;
-        });
-        let (rows, column) = (&mut work[..block.len()], &mut column[..block.len()]);
-        let mut induction = Induction { block, rows, column, cursors: starts, entries, entry_mask };
-        let valley_rows = |byte: u8| {
-            valley_starts[usize::from(byte)] as usize..ends[usize::from(byte)] as usize
-        };
+    valleys.numbers_to_positions(work);
+    let rows = &mut work[..block.len()];
+    let valley_starts = place_valleys(block, rows, valleys.len(), &ends);
+    let span = |from: &[u32; 256], to: &[u32; 256], byte: u8| {
+        from[usize::from(byte)] as usize..to[usize::from(byte)] as usize
+    };
 
-        let mut unplaced = valleys.len();
-        for byte in (0..=255).rev() {
-            unplaced -= valley_rows(byte).len();
-            induction.place_valleys(unplaced, valley_rows(byte));
-        }
-        for byte in 0..=255 {
-            induction.scan_bucket_down(simd, byte, starts[usize::from(byte)] as usize);
-            induction.scan::<true>(simd, valley_rows(byte), 0);
+    let mut induction = Induction { block, rows, column, cursors: starts, entries };
+    dispatch!(simd => {
+        for byte in (0..=255).filter(|&byte| counts[usize::from(byte)] > 0) {
+            // The falling rows grow as runs of `byte` feed their own bucket.
+            let mut scanned = starts[usize::from(byte)] as usize;
+            let mut valley_rows = span(&valley_starts, &ends, byte);
+            loop {
+                let mut batch = take_batch::<true>(&mut (scanned..induction.cursor(byte)));
+                scanned = batch.end;
+                if batch.is_empty() {
+                    batch = take_batch::<true>(&mut valley_rows);
+                }
+                if batch.is_empty() {
+                    break;
+                }
+                induction.fetch(batch.clone());
+                induction.scan::<true>(simd, batch, byte);
+            }
         }
         let falling_ends = std::mem::replace(&mut induction.cursors, ends);
-        for byte in (0..=255u8).rev() {
-            let index = usize::from(byte);
-            induction.scan_bucket_up(simd, byte, ends[index] as usize);
+        for byte in (0..=255u8).rev().filter(|&byte| counts[usize::from(byte)] > 0) {
+            let mut scanned = ends[usize::from(byte)] as usize;
+            while scanned > induction.cursor(byte) {
+                let batch = take_batch::<false>(&mut (induction.cursor(byte)..scanned));
+                scanned = batch.start;
+                induction.fetch(batch.clone());
+                induction.scan::<false>(simd, batch, byte);
+            }
             if let Some(lower) = byte.checked_sub(1) {
-                let falling = starts[index] as usize..falling_ends[index] as usize;
-                induction.scan::<false>(simd, falling, lower);
+                induction.scan::<false>(simd, span(&starts, &falling_ends, byte), lower);
             }
         }
     })
 }
 
+/// Moves the sorted valleys from the front of `rows` to the tails of their buckets, and returns
+/// where they start in each.
+fn place_valleys(block: &[u8], rows: &mut [u32], mut count: usize, ends: &[u32; 256]) -> [u32; 256] {
+    let mut starts = *ends;
+    while let Some(&last) = rows[..count].last() {
+        let byte = block[last as usize];
+        let first = rows[..count].partition_point(|&position| block[position as usize] < byte);
+        starts[usize::from(byte)] -= (count - first) as u32;
+        rows.copy_within(first..count, starts[usize::from(byte)] as usize);
+        count = first;
+    }
+    starts
+}
+
+/// Takes up to `len` rows off the end of `rows` that a scan comes to first.
+#[inline(always)]
+fn take<const DOWN: bool>(rows: &mut Range<usize>, len: usize) -> Range<usize> {
+    let len = len.min(rows.len());
+    if DOWN {
+        rows.start += len;
+        rows.start - len..rows.start
+    } else {
+        rows.end -= len;
+        rows.end..rows.end + len
+    }
+}
+
+#[inline(always)]
+fn take_batch<const DOWN: bool>(rows: &mut Range<usize>) -> Range<usize> {
+    take::<DOWN>(rows, BATCH_ROWS)
+}
+
 impl Induction<'_> {
-    /// Moves the valleys that stand from row `from` on to the rows `target`.
     #[inline(always)]
-    fn place_valleys(&mut self, from: usize, target: Range<usize>) {
-        self.rows.copy_within(from..from + target.len(), target.start);
-        for (row, byte) in self.rows[target.clone()].iter_mut().zip(&mut self.column[target]) {
-            *row = row.checked_sub(1).unwrap_or(self.block.len() as u32 - 1);
-            *byte = self.block[*row as usize];
-        }
+    fn cursor(&self, byte: u8) -> usize {
+        self.cursors[usize::from(byte)] as usize
     }
 
-    /// Scans a bucket's falling rows. They grow as runs of `byte` feed their own bucket.
+    /// Fills in the last bytes of the rows `batch`, and notes any entry point among them. A valley's
+    /// row is not final in the scan down, but the scan up comes by again.
     #[inline(always)]
-    fn scan_bucket_down(&mut self, simd: impl Simd, byte: u8, mut start: usize) {
-        while start < self.cursors[usize::from(byte)] as usize {
-            let end = self.cursors[usize::from(byte)] as usize;
-            self.scan::<true>(simd, start..end, byte);
-            start = end;
+    fn fetch(&mut self, batch: Range<usize>) {
+        let (rows, column) = (&mut self.rows[batch.clone()], &mut self.column[batch.clone()]);
+        let off_entry = |position: u32| position & ((1 << self.entries.spacing_log2) - 1);
+        if rows.iter().fold(u32::MAX, |least, &position| least.min(off_entry(position))) == 0 {
+            let spacing_log2 = self.entries.spacing_log2;
+            for (row, position) in (batch.start as u32..).zip(rows.iter_mut()) {
+                if position.trailing_zeros() >= spacing_log2.into() {
+                    self.entries.rows[(*position >> spacing_log2) as usize] = row;
+                }
+                // Position 0 is an entry point too. As the block's length it needs no wrapping.
+                if *position == 0 {
+                    *position = self.block.len() as u32;
+                }
+            }
         }
-    }
-
-    /// Scans a bucket's rising rows, which grow likewise.
-    #[inline(always)]
-    fn scan_bucket_up(&mut self, simd: impl Simd, byte: u8, mut end: usize) {
-        while end > self.cursors[usize::from(byte)] as usize {
-            let start = self.cursors[usize::from(byte)] as usize;
-            self.scan::<false>(simd, start..end, byte);
-            end = start;
+        let last_byte = |position: u32| self.block[(position as usize).wrapping_sub(1)];
+        let ((rows, odd_rows), (column, odd_bytes)) = (rows.as_chunks::<8>(), column.as_chunks_mut::<8>());
+        for (bytes, positions) in column.iter_mut().zip(rows) {
+            for index in 0..8 {
+                bytes[index] = last_byte(positions[index]);
+            }
         }
+        odd_bytes.iter_mut().zip(odd_rows).for_each(|(byte, &position)| *byte = last_byte(position));
     }
 
     /// Induces from the rows in `range` whose last byte is at least `limit` (going down) or at most
     /// `limit` (going up).
     #[inline(always)]
     fn scan<const DOWN: bool>(&mut self, simd: impl Simd, mut range: Range<usize>, limit: u8) {
+        let (rows, cursors) = (&mut *self.rows, &mut self.cursors);
+        let mut put = |rows: &mut [u32], position: u32, byte: u8| {
+            let cursor = &mut cursors[usize::from(byte)];
+            let row = if DOWN { *cursor } else { *cursor - 1 };
+            *cursor = if DOWN { row + 1 } else { row };
+            rows[row as usize] = position - 1;
+        };
         while range.len() >= 64 {
-            let base = if DOWN { range.start } else { range.end - 64 };
-            range = if DOWN { base + 64..range.end } else { range.start..base };
-            let bytes: [u8; 64] = *self.column[base..].first_chunk().expect("64 rows");
-            let mut due = if DOWN {
-                simd.at_least_bytes(&bytes, &[limit; 64])
+            let base = take::<DOWN>(&mut range, 64).start;
+            let bytes: &[u8; 64] = self.column[base..].first_chunk().expect("64 rows");
+            let due = if DOWN {
+                simd.at_least_bytes(bytes, &[limit; 64])
             } else {
-                simd.at_least_bytes(&[limit; 64], &bytes).reverse_bits()
+                simd.at_least_bytes(&[limit; 64], bytes).reverse_bits()
             };
-            if due == 0 {
-                continue;
-            }
-            let ahead = if DOWN { base + PREFETCH_ROWS } else { base.wrapping_sub(PREFETCH_ROWS) };
-            if let Some(rows) = self.rows.get(ahead..ahead.wrapping_add(64)) {
-                rows.iter().for_each(|&position| prefetch(self.block, position as usize));
-            }
-            while due != 0 {
-                let bit = due.trailing_zeros() as usize;
-                due &= due - 1;
+            let positions: [u32; 64] = *rows[base..].first_chunk().expect("64 rows");
+            for bit in set_bits(due) {
                 let offset = if DOWN { bit } else { 63 - bit };
-                self.put::<DOWN>(self.rows[base + offset], bytes[offset]);
+                put(rows, positions[offset], bytes[offset]);
             }
         }
         while let Some(row) = if DOWN { range.next() } else { range.next_back() } {
-            let byte = self.column[row];
+            let (position, byte) = (rows[row], self.column[row]);
             if if DOWN { byte >= limit } else { byte <= limit } {
-                self.put::<DOWN>(self.rows[row], byte);
+                put(rows, position, byte);
             }
         }
-    }
-
-    /// Gives the rotation at `position`, which starts with `byte`, the next row of its bucket.
-    #[inline(always)]
-    fn put<const DOWN: bool>(&mut self, position: u32, byte: u8) {
-        let cursor = &mut self.cursors[usize::from(byte)];
-        let row = if DOWN { *cursor } else { *cursor - 1 };
-        *cursor = if DOWN { row + 1 } else { row };
-        let mut before = position.wrapping_sub(1);
-        // Position 0 is an entry point too, so one test serves the wrap as well.
-        if position & self.entry_mask == 0 {
-            std::hint::cold_path();
-            self.entries.rows[(position >> self.entries.spacing_log2) as usize] = row;
-            before = before.min(self.block.len() as u32 - 1);
-        }
-        self.rows[row as usize] = before;
-        self.column[row as usize] = self.block[before as usize];
     }
 }

@@ -4,7 +4,7 @@
 //! down the rows puts each falling predecessor at the head of its bucket; a scan up puts each rising
 //! one at the tail. A row is always written before the scan reaches it.
 
-use bwz_cpu::{Simd, dispatch, prefetch};
+use bwz_cpu::{Simd, dispatch, prefetch, set_bits};
 
 use super::{Names, Valleys};
 
@@ -33,7 +33,7 @@ pub(super) fn induce(names: Names, valleys: &Valleys, work: &mut [u32]) {
             total += *end;
             *end = total;
         }
-        valleys.numbers_to_positions(rows, |_| {});
+        valleys.numbers_to_positions(rows);
         cursors.copy_from_slice(ends);
         place_valleys(text, rows, valleys.len(), cursors);
 
@@ -57,53 +57,53 @@ fn place_valleys(text: &[u32], rows: &mut [u32], count: usize, tails: &mut [u32]
     }
 }
 
-/// A mask of the rows of chunk `chunk` that this scan induces from.
-#[inline(always)]
-fn due_rows<const DOWN: bool>(simd: impl Simd, rows: &[u32], chunk: usize) -> u64 {
-    let rows = &rows[64 * chunk..];
-    match rows.first_chunk() {
-        Some(rows) if DOWN => !simd.top_bits(rows),
-        Some(rows) => simd.top_bits(rows),
-        None => {
-            rows.iter().rev().fold(0, |mask, row| mask << 1 | u64::from((row >> 31 == 0) == DOWN))
-        }
-    }
-}
-
+/// Scans 64 rows at a time, and asks for the text of the rows two such chunks ahead.
 #[inline(always)]
 fn scan<const DOWN: bool>(simd: impl Simd, text: &[u32], rows: &mut [u32], cursors: &mut [u32]) {
-    let before = |position: usize| position.checked_sub(1).unwrap_or(text.len() - 1);
     let chunks = rows.len().div_ceil(64);
     for step in 0..chunks {
         let chunk = if DOWN { step } else { chunks - 1 - step };
         let ahead = if DOWN { chunk + 2 } else { chunk.wrapping_sub(2) };
         if ahead < chunks - 1 {
-            for &row in &rows[64 * ahead..][..64] {
-                let due = (row >> 31 == 0) == DOWN;
-                let position = std::hint::select_unpredictable(due, row & !FOR_SCAN_UP, 0);
-                prefetch(text, (position as usize).wrapping_sub(1));
+            let rows: &[u32; 64] = rows[64 * ahead..].first_chunk().expect("not the last chunk");
+            for bit in set_bits(if DOWN { !simd.top_bits(rows) } else { simd.top_bits(rows) }) {
+                prefetch(text, ((rows[bit] & !FOR_SCAN_UP) as usize).wrapping_sub(1));
             }
         }
-        let mut due = due_rows::<DOWN>(simd, rows, chunk);
+        // In the scan up, bit 0 stands for the chunk's last row.
+        let flip = if DOWN { 0 } else { 63 };
+        let mut due = match rows[64 * chunk..].first_chunk() {
+            Some(rows) if DOWN => !simd.top_bits(rows),
+            Some(rows) => simd.top_bits(rows).reverse_bits(),
+            None => (0..).zip(&rows[64 * chunk..]).map(|(at, row)| u64::from((row >> 31 == 0) == DOWN) << (at ^ flip)).sum(),
+        };
         while due != 0 {
-            let bit = if DOWN { due.trailing_zeros() } else { due.ilog2() };
-            due = if DOWN { due & (due - 1) } else { due ^ 1 << bit };
-            let position = before((rows[64 * chunk + bit as usize] & !FOR_SCAN_UP) as usize);
-            let (symbol, preceding) = (text[position], text[before(position)]);
+            let row = 64 * chunk + (due.trailing_zeros() as usize ^ flip);
+            due &= due - 1;
+            let (position, symbol, preceding) = step_back(text, (rows[row] & !FOR_SCAN_UP) as usize);
             let cursor = &mut cursors[symbol as usize];
-            let (target, rises) = if DOWN {
-                *cursor += 1;
-                (*cursor as usize - 1, preceding < symbol)
-            } else {
-                *cursor -= 1;
-                (*cursor as usize, preceding <= symbol)
-            };
-            rows[target] = position as u32 | (u32::from(rises) * FOR_SCAN_UP);
-            if target / 64 == chunk {
+            let target = if DOWN { *cursor } else { *cursor - 1 };
+            *cursor = if DOWN { target + 1 } else { target };
+            // Symbols are below 2^31, so the difference's sign is the flag.
+            let flag = preceding.wrapping_sub(symbol + u32::from(!DOWN)) & FOR_SCAN_UP;
+            rows[target as usize] = position as u32 | flag;
+            if target as usize / 64 == chunk {
                 // Rare: the mask was taken before this row was written.
                 std::hint::cold_path();
-                due = due & !(1 << (target % 64)) | u64::from(rises != DOWN) << (target % 64);
+                let bit = (target as usize % 64) ^ flip;
+                due = due & !(1 << bit) | u64::from((flag == 0) == DOWN) << bit;
             }
         }
     }
+}
+
+/// The position before `position`, its symbol, and the symbol before that.
+#[inline(always)]
+fn step_back(text: &[u32], position: usize) -> (usize, u32, u32) {
+    if position >= 2 {
+        return (position - 1, text[position - 1], text[position - 2]);
+    }
+    std::hint::cold_path();
+    let back = |steps: usize| (position + 2 * text.len() - steps) % text.len();
+    (back(1), text[back(1)], text[back(2)])
 }

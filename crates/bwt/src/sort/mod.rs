@@ -22,6 +22,7 @@ mod induce_bytes;
 mod induce_names;
 mod phrases;
 mod prefix_sort;
+mod small_sort;
 mod text;
 mod ties;
 mod valleys;

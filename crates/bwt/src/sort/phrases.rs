@@ -5,7 +5,7 @@
 
 use bwz_cpu::{dispatch, prefetch};
 
-use super::valleys::{MAX_BATCH, Valleys};
+use super::valleys::{MAX_BATCH, Valleys, look_up};
 use super::{GROUP_START, Text, prefix_sort};
 
 /// Below this, clearing the table costs more than it saves.
@@ -16,8 +16,42 @@ const SHORT_BYTES: usize = 8;
 /// The top byte of a long phrase's key. No short phrase starts with it, since a valley rises.
 const LONG_TAG: u64 = 0xff << 56;
 
-/// A key's two halves, and its id plus one; all zero if empty.
+/// Stands for a long phrase's key until that is computed; no slot holds it.
+const LONG: u64 = u64::MAX;
+
+/// A key's two halves, and its id. No key is zero, which marks an empty slot.
 type Slot = [u32; 3];
+
+#[inline(always)]
+fn key_of(slot: &Slot) -> u64 {
+    u64::from(slot[1]) << 32 | u64::from(slot[0])
+}
+
+#[inline(always)]
+fn home_of(key: u64, slots: &[Slot]) -> usize {
+    ((u128::from(key.wrapping_mul(MULTIPLIER)) * slots.len() as u128) >> 64) as usize
+}
+
+/// The key of the phrase that starts `window` and has its last byte at offset `last`.
+#[inline(always)]
+fn short_key(window: u64, last: usize) -> u64 {
+    // A phrase ends on a valley, which is never 0xff, so padding with 0xff keeps keys distinct.
+    const PADDING: [u64; SHORT_BYTES + 1] = {
+        let (mut padding, mut last) = ([LONG; SHORT_BYTES + 1], 0);
+        while last < SHORT_BYTES {
+            padding[last] = u64::MAX >> 8 >> (8 * last);
+            last += 1;
+        }
+        padding
+    };
+    window | PADDING[last.min(SHORT_BYTES)]
+}
+
+/// Working memory for one batch of phrases.
+struct Batch {
+    keys: [u64; MAX_BATCH],
+    missed: [u16; MAX_BATCH],
+}
 
 struct Table<'a> {
     block: &'a [u8],
@@ -50,9 +84,7 @@ pub(super) fn name(block: &[u8], valleys: &Valleys, work: &mut [u32]) -> Option<
     for (name, &number) in (0..).zip(order.iter()) {
         name_of_id[ids[(number & !GROUP_START) as usize] as usize] = name;
     }
-    for id in ids {
-        *id = name_of_id[*id as usize];
-    }
+    look_up(ids, name_of_id);
     Some(distinct)
 }
 
@@ -60,13 +92,14 @@ impl Table<'_> {
     #[inline(always)]
     fn identify_all(&mut self, valleys: &Valleys, ids: &mut [u32]) -> Option<()> {
         let (first, last) = valleys.first_and_last();
+ let batch = &mut Batch { keys: [0; MAX_BATCH], missed: [0; MAX_BATCH] };
         let (mut start, mut done, mut going) = (first, 0, true);
         valleys.for_each_batch(
             #[inline(always)]
-            |batch| {
-                let ends = batch.strip_prefix(&[first as u32]).unwrap_or(batch);
+            |positions| {
+                let ends = positions.strip_prefix(&[first as u32]).unwrap_or(positions);
                 let Some(&next_start) = ends.last().filter(|_| going) else { return };
-                going = self.identify(start, ends, &mut ids[done..][..ends.len()]).is_some();
+                going = self.identify(start, ends, &mut ids[done..][..ends.len()], batch).is_some();
                 (start, done) = (next_start as usize, done + ends.len());
                 // Noise shows early, and there is no use filling the table with it.
                 going &= done < valleys.len() / 8 || self.distinct < done * 3 / 4;
@@ -74,36 +107,41 @@ impl Table<'_> {
         );
         going.then_some(())?;
         // The last phrase wraps round the end, and so do the windows that read it.
-        self.identify(last, &[(first + self.block.len()) as u32], &mut ids[done..])
+        self.identify(last, &[(first + self.block.len()) as u32], &mut ids[done..], batch)
     }
 
     /// Finds the ids of the phrases from `start` to `ends[0]`, from there to `ends[1]`, and so on.
     #[inline(always)]
-    fn identify(&mut self, start: usize, ends: &[u32], ids: &mut [u32]) -> Option<()> {
-        // All keys first, so that the slots are on their way when the second loop needs them.
-        let mut keys = [0; MAX_BATCH];
-        let mut from = start;
+    fn identify(&mut self, start: usize, ends: &[u32], ids: &mut [u32], batch: &mut Batch) -> Option<()> {
+        // Three loops, of which only the last has unpredictable branches. The first asks for the
+        // slots. The second settles each short phrase that is in its home slot, which most are.
+        let (keys, missed) = (&mut batch.keys[..ends.len()], &mut batch.missed);
+        let (block, slots, mut from) = (self.block, &*self.slots, start);
         for ((key, home), &end) in keys.iter_mut().zip(&mut *ids).zip(ends) {
-            *key = self.key(from, end as usize + 1 - from);
-            *home = (((key.wrapping_mul(MULTIPLIER) >> 32) * self.slots.len() as u64) >> 32) as u32;
-            prefetch(self.slots, *home as usize);
+            *key = short_key(block.window(from), end as usize - from);
+            *home = home_of(*key, slots) as u32;
+            prefetch(slots, *home as usize);
             from = end as usize;
         }
-        let mut from = start;
-        for ((&key, id), &end) in keys.iter().zip(ids).zip(ends) {
-            *id = self.find_or_add(key, *id as usize, from, end as usize + 1)?;
-            from = end as usize;
+        let mut misses = 0;
+        for (index, (&key, id)) in (0..).zip(keys.iter().zip(&mut *ids)) {
+            let slot = &slots[*id as usize];
+            missed[misses % MAX_BATCH] = index;
+            misses += usize::from(key_of(slot) != key);
+            *id = slot[2];
+        }
+        for index in missed[..misses].iter().map(|&index| usize::from(index)) {
+            let from = index.checked_sub(1).map_or(start, |before| ends[before] as usize);
+            let end = ends[index] as usize + 1;
+            let key = if keys[index] == LONG { self.long_key(from, end - from) } else { keys[index] };
+            ids[index] = self.find_or_add(key, from, end)?;
         }
         Some(())
     }
 
     #[inline(always)]
-    fn key(&self, start: usize, len: usize) -> u64 {
-        // A phrase ends on a valley, which is never 0xff, so padding with 0xff keeps keys distinct.
+    fn long_key(&self, start: usize, len: usize) -> u64 {
         let head = self.block.window(start);
-        if len <= SHORT_BYTES {
-            return head | u64::MAX >> 8 >> (8 * len - 8);
-        }
         let mix = |hash: u64, word: u64| (hash ^ word).wrapping_mul(MULTIPLIER).rotate_left(29);
         let mut hash = mix(mix(len as u64, head), self.block.window(start + len - 8));
         let mut at = start + 8;
@@ -112,21 +150,22 @@ impl Table<'_> {
             at += 8;
         }
         // The length is part of the key, so that equal keys and equal bytes prove equal phrases.
-        LONG_TAG | hash << 38 >> 8 | (len - 1) as u64
+        LONG_TAG | hash >> 39 << 31 | (len - 1) as u64
     }
 
     #[inline(always)]
-    fn find_or_add(&mut self, key: u64, mut at: usize, start: usize, end: usize) -> Option<u32> {
+    fn find_or_add(&mut self, key: u64, start: usize, end: usize) -> Option<u32> {
+        let mut at = home_of(key, self.slots);
         loop {
-            let [low, high, id] = self.slots[at];
-            if u64::from(high) << 32 | u64::from(low) == key {
-                if key < LONG_TAG || self.has_phrase(id - 1, start, end) {
-                    return Some(id - 1);
+            let (found, id) = (key_of(&self.slots[at]), self.slots[at][2]);
+            if found == key {
+                if key < LONG_TAG || self.has_phrase(id, start, end) {
+                    return Some(id);
                 }
                 self.probes_left = self.probes_left.checked_sub((end - start) / 64)?;
-            } else if id == 0 {
+            } else if found == 0 {
                 let id = self.new_id(start)?;
-                self.slots[at] = [key as u32, (key >> 32) as u32, id + 1];
+                self.slots[at] = [key as u32, (key >> 32) as u32, id];
                 return Some(id);
             }
             self.probes_left = self.probes_left.checked_sub(1)?;

@@ -86,18 +86,23 @@ impl<T: Text> Sorter<T> {
         ((item & !(u64::MAX << self.key_shift)) >> 1) as usize
     }
 
+    /// How many whole symbols the top `bits` of a window hold.
+    #[inline(always)]
+    fn whole_symbols(&self, bits: u32) -> usize {
+        (bits / self.text.symbol_bits()).min(T::WINDOW_SYMBOLS) as usize
+    }
+
     /// Distributes the positions by their top bits and sorts each bucket by the bits after those.
     /// Returns how many whole symbols that compared.
     #[inline(always)]
     fn sort_by_first_window(&self, positions: impl Positions, items: &mut [u64]) -> usize {
-        let radix_bits = items.len().ilog2().clamp(1, MAX_RADIX_BITS);
-        let bucket_of = |window: u64| (window >> (64 - radix_bits)) as usize;
+        let radix_bits = (items.len().ilog2() - items.len().ilog2().min(2)).clamp(1, MAX_RADIX_BITS);
         let mut next = vec![0u32; 1 << radix_bits];
         positions.visit(
             #[inline(always)]
             |batch| {
                 for &position in batch {
-                    next[bucket_of(self.text.window(position as usize))] += 1;
+                    next[usize::from(self.text.lead(position as usize)) >> (16 - radix_bits)] += 1;
                 }
             },
         );
@@ -107,7 +112,7 @@ impl<T: Text> Sorter<T> {
             |batch| {
                 for &position in batch {
                     let window = self.text.window(position as usize);
-                    let next = &mut next[bucket_of(window)];
+                    let next = &mut next[(window >> (64 - radix_bits)) as usize];
                     items[*next as usize] = self.item(window << radix_bits, position as usize);
                     *next += 1;
                 }
@@ -120,12 +125,12 @@ impl<T: Text> Sorter<T> {
             }
             start = end;
         }
-        ((radix_bits + 64 - self.key_shift) / self.text.symbol_bits()) as usize
+        self.whole_symbols(radix_bits + 64 - self.key_shift)
     }
 
     #[inline(always)]
     fn sort_and_mark(&self, items: &mut [u64]) {
-        items.sort_unstable();
+        super::small_sort::sort(items);
         let mut previous = !items[0];
         for item in items {
             let tied = (*item ^ previous) >> self.key_shift == 0;
@@ -159,7 +164,7 @@ impl<T: Text> Sorter<T> {
         first_depth: usize,
         mut rounds: usize,
     ) {
-        let step = ((64 - self.key_shift) / self.text.symbol_bits()) as usize;
+        let step = self.whole_symbols(64 - self.key_shift);
         let group = &mut items[range.clone()];
         loop {
             let depth = first_depth + rounds * step;

@@ -10,8 +10,18 @@ pub(super) trait Text: Copy {
     /// How many bits a symbol takes in a [`window`](Self::window).
     fn symbol_bits(self) -> u32;
 
-    /// The first 64 bits of the rotation at `position`, which may lie past the end.
+    /// How many symbols a window holds at most.
+    const WINDOW_SYMBOLS: u32;
+
+    /// The first symbols of the rotation at `position`, which may lie past the end, from the top bit
+    /// down. Bits beyond the last symbol are zero, and those that do not fit are dropped.
     fn window(self, position: usize) -> u64;
+
+    /// The top 16 bits of the window at a position within the text.
+    #[inline(always)]
+    fn lead(self, position: usize) -> u16 {
+        (self.window(position) >> 48) as u16
+    }
 
     /// Masks of the 64 positions from `start` whose symbol is less than the next, and equal to it.
     /// Needs `start + 64 < len`.
@@ -28,10 +38,10 @@ pub(super) trait Text: Copy {
 
 /// [`Text::window`] for a rotation that wraps round the end.
 #[cold]
-fn wrapping_window(text: impl Text, mut position: usize) -> u64 {
+fn wrapping_window<T: Text>(text: T, mut position: usize) -> u64 {
     let mut window = 0;
     position %= text.len();
-    for used_bits in (0..64).step_by(text.symbol_bits() as usize) {
+    for used_bits in (0..64).step_by(text.symbol_bits() as usize).take(T::WINDOW_SYMBOLS as usize) {
         window |= u64::from(text.symbol(position)) << (64 - text.symbol_bits()) >> used_bits;
         position = text.after(position);
     }
@@ -45,6 +55,8 @@ fn with_next<T>(symbols: &[T], start: usize) -> (&[T; 64], &[T; 64]) {
 }
 
 impl Text for &[u8] {
+ const WINDOW_SYMBOLS: u32 = 8;
+
     #[inline(always)]
     fn len(self) -> usize {
         <[u8]>::len(self)
@@ -88,7 +100,7 @@ pub(super) struct Names<'a> {
     symbol_bits: u32,
 }
 
-/// Symbols take at least this many bits, so that a window never needs more than eight of them.
+/// Symbols take at least this many bits, so that two of them fill a [`Text::lead`].
 const MIN_NAME_BITS: u32 = 8;
 
 impl<'a> Names<'a> {
@@ -99,6 +111,8 @@ impl<'a> Names<'a> {
 }
 
 impl Text for Names<'_> {
+ const WINDOW_SYMBOLS: u32 = 4;
+
     #[inline(always)]
     fn len(self) -> usize {
         self.symbols.len()
@@ -116,16 +130,20 @@ impl Text for Names<'_> {
 
     #[inline(always)]
     fn window(self, position: usize) -> u64 {
-        let Some(symbols) = self.symbols.get(position..position + 8) else {
+        let Some(&[a, b, c, d]) = self.symbols.get(position..position + 4) else {
             return wrapping_window(self, position);
         };
-        // A fixed number of steps, which the compiler turns into vector shifts.
-        let mut window = 0;
-        for (index, &symbol) in (0..).zip(symbols) {
-            let aligned = u64::from(symbol) << (64 - self.symbol_bits);
-            window |= aligned.unbounded_shr(index * self.symbol_bits);
-        }
-        window
+        let pair = |first: u32, second: u32| {
+            (u64::from(first) << self.symbol_bits | u64::from(second)) << (64 - 2 * self.symbol_bits)
+        };
+        pair(a, b) | pair(c, d) >> (2 * self.symbol_bits)
+    }
+
+    #[inline(always)]
+    fn lead(self, position: usize) -> u16 {
+        let (first, second) = (self.symbol(position), self.symbol(self.after(position)));
+        let aligned = |symbol: u32| symbol << (32 - self.symbol_bits);
+        ((aligned(first) | aligned(second) >> self.symbol_bits) >> 16) as u16
     }
 
     #[inline(always)]
@@ -138,6 +156,6 @@ impl Text for Names<'_> {
     #[inline(always)]
     fn prefetch(self, position: usize) {
         bwz_cpu::prefetch(self.symbols, position);
-        bwz_cpu::prefetch(self.symbols, position + 7);
+        bwz_cpu::prefetch(self.symbols, position + 3);
     }
 }

@@ -80,7 +80,7 @@ fn split(group: &mut [u32], start: u32, ranks: &mut [u32], keyed: &mut Vec<u64>)
     }
     keyed.clear();
     keyed.extend(group.iter().map(|&row| keyed_by_follower(row)));
-    keyed.sort_unstable();
+    super::small_sort::sort(keyed);
     let mut previous_key = u64::MAX;
     for (row, &item) in group.iter_mut().zip(keyed.iter()) {
         *row = item as u32 | (u32::from(item >> 32 != previous_key) * GROUP_START);

@@ -1,6 +1,6 @@
 //! Finding the valleys of a text.
 
-use bwz_cpu::{dispatch, set_bits};
+use bwz_cpu::dispatch;
 
 use super::Text;
 
@@ -8,6 +8,21 @@ use super::Text;
 const BATCH_WORDS: usize = 16;
 /// The most positions in a batch: no two valleys are neighbours.
 pub(super) const MAX_BATCH: usize = 32 * BATCH_WORDS;
+
+/// The first four set bits of each byte; a byte of the bitmap has no more.
+static SET_BITS: [[u32; 4]; 256] = {
+    let mut table = [[0; 4]; 256];
+    let mut n = 0;
+    while n < 256 * 4 {
+        let (mut rest, mut passed) = (n / 4, 0);
+        while passed < n % 4 {
+            (rest, passed) = (rest & usize::wrapping_sub(rest, 1), passed + 1);
+        }
+        table[n / 4][n % 4] = rest.trailing_zeros();
+        n += 1;
+    }
+    table
+};
 
 /// The valleys as a bitmap. A valley's *number* counts the valleys before it.
 pub(super) struct Valleys {
@@ -51,20 +66,17 @@ impl Valleys {
     /// Visits all positions, rising, a few hundred at a time.
     #[inline(always)]
     pub fn for_each_batch(&self, mut visit: impl FnMut(&[u32])) {
-        const ALWAYS: usize = 24;
-        let mut batch = [0; MAX_BATCH + 32];
+        let mut batch = [0; 2 * MAX_BATCH + 4];
         for (base, words) in (0..).step_by(64 * BATCH_WORDS).zip(self.bitmap.chunks(BATCH_WORDS)) {
-            let mut len = 0;
-            for (base, &(mut word)) in (base..).step_by(64).zip(words) {
-                let slots = &mut batch[len..len + 32];
-                len += word.count_ones() as usize;
-                // Writing a few positions too many is cheaper than guessing where the loop ends.
-                for slot in &mut slots[..ALWAYS] {
-                    *slot = base + word.trailing_zeros();
-                    word &= word.wrapping_sub(1);
-                }
-                for (slot, bit) in slots[ALWAYS..].iter_mut().zip(set_bits(word)) {
-                    *slot = base + bit as u32;
+            let (mut len, mut bases) = (0, [base; 4]);
+            for word in words {
+                for byte in word.to_le_bytes() {
+                    // Always four, which is cheaper than guessing how many there are.
+                    let offsets = SET_BITS[usize::from(byte)];
+                    let positions: [u32; 4] = std::array::from_fn(|i| bases[i] + offsets[i]);
+                    batch[len % (2 * MAX_BATCH)..][..4].copy_from_slice(&positions);
+                    len += byte.count_ones() as usize;
+                    bases = bases.map(|base| base + 8);
                 }
             }
             visit(&batch[..len]);
@@ -81,23 +93,29 @@ impl Valleys {
     }
 
     /// Turns the valleys' numbers at the front of `work` into their positions. Uses the words
-    /// behind them, and shows every position to `visit` on the way.
-    #[inline(always)]
-    pub fn numbers_to_positions(&self, work: &mut [u32], mut visit: impl FnMut(usize)) {
+    /// behind them.
+    pub fn numbers_to_positions(&self, work: &mut [u32]) {
         let (rows, positions) = work[..2 * self.len].split_at_mut(self.len);
-        let mut filled = 0;
-        self.for_each_batch(
-            #[inline(always)]
-            |batch| {
-                positions[filled..][..batch.len()].copy_from_slice(batch);
-                filled += batch.len();
-                batch.iter().for_each(|&position| visit(position as usize));
-            },
-        );
-        for row in rows {
-            *row = positions[(*row & !super::GROUP_START) as usize];
-        }
+        dispatch!(_ => {
+            let mut filled = 0;
+            self.for_each_batch(
+                #[inline(always)]
+                |batch| {
+                    positions[filled..][..batch.len()].copy_from_slice(batch);
+                    filled += batch.len();
+                },
+            );
+        });
+        look_up(rows, positions);
     }
+}
+
+/// Replaces each index, less any flag, with what `table` holds there.
+pub(super) fn look_up(indices: &mut [u32], table: &[u32]) {
+    let replace = |index: &mut u32| *index = table[(*index & !super::GROUP_START) as usize];
+    let (groups, rest) = indices.as_chunks_mut::<8>();
+    groups.iter_mut().for_each(|group| group.iter_mut().for_each(replace));
+    rest.iter_mut().for_each(replace);
 }
 
 /// A bitmap of the positions that rise; empty if all symbols are the same.
