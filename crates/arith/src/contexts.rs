@@ -5,11 +5,11 @@ use bwz_cpu::Simd;
 
 use crate::history::{ASKED_RANKS, History, rank_class, scale};
 
-pub(crate) const COUNT: usize = 6;
+pub(crate) const COUNT: usize = 4;
 
-/// For each context of a question: the bits of its value, and its counters' limit. A low limit
-/// forgets quickly.
-pub(crate) type Tables = [(u32, u16); COUNT];
+/// For each context of a question: the bits of its value, and the floor of its counters' rate.
+/// A high floor forgets quickly.
+pub(crate) type Tables = [(u32, i32); COUNT];
 pub(crate) type Values = [u32; COUNT];
 
 /// Joins fields, each a value and its number of bits. Only that many low bits of a value count.
@@ -28,14 +28,13 @@ fn hash(a: u32, b: u32, c: u32) -> u32 {
     join([(a, 8), (b, 8), (c, 8)]).wrapping_mul(0x9e37_79b1) >> 17
 }
 
-pub(crate) const RANK_TABLES: Tables =
-    [(12, 1000), (13, 500), (16, 40), (13, 60), (15, 20), (14, 255)];
+pub(crate) const RANK_TABLES: Tables = [(12, 4), (13, 8), (16, 128), (13, 64)];
 
 /// For "is the byte the one at `rank`?"
 #[inline(always)]
 pub(crate) fn of_rank(history: &History, rank: usize) -> Values {
     let byte = history.list[rank];
-    let [candidate, last, second] = [byte, history.list[0], history.list[1]].map(u32::from);
+    let (candidate, last) = (u32::from(byte), u32::from(history.list[0]));
     let (step, presence) = (rank as u32 - 1, history.presence(byte));
     let own_lens = history.bytes[usize::from(byte)].lens;
     // Which of the last byte's four latest followers were this one: a test for zero bytes, whose
@@ -48,13 +47,10 @@ pub(crate) fn of_rank(history: &History, rank: usize) -> Values {
         join([(step, 3), (followed, 4), ((presence as u16).count_ones().min(7), 3), (own_lens, 3)]),
         join([(last, 8), (candidate, 8)]),
         join([(step.min(3), 2), (candidate, 8), (own_lens, 3)]),
-        hash(second, last, candidate),
-        join([(step.min(3), 2), (own_lens, 3), (history.lens, 3), (history.ranks, 6)]),
     ]
 }
 
-pub(crate) const BIT_TABLES: Tables =
-    [(12, 20), (15, 255), (16, 24), (13, 60), (11, 60), (12, 255)];
+pub(crate) const BIT_TABLES: Tables = [(12, 192), (15, 16), (16, 160), (13, 64)];
 
 /// A byte that is being spelled out from its top bit, and which of the list's first 64 it can be.
 pub(crate) struct Spelling {
@@ -90,13 +86,6 @@ impl Spelling {
         let [zero, one] = [Side(self.matching & !plane), Side(self.matching & plane)];
         let ruled_out = join([(zero.ruled_out().min(3), 2), (one.ruled_out().min(3), 2)]);
         let last = history.list[0];
-        let followers = history.bytes[usize::from(last)].followers;
-        // 0 if that follower is spelled otherwise so far, or else its next bit plus one.
-        let vote = |age: u32| {
-            let spelled = (followers >> (8 * age) & 255 | 256) >> bit;
-            if spelled >> 1 == self.node { 1 + (spelled & 1) } else { 0 }
-        };
-        let votes = join([(vote(0), 2), (vote(1), 2), (vote(2), 2)]);
         let nearest = join([(zero.nearest(), 3), (one.nearest(), 3)]);
         let frequencies = join([(zero.frequency(history), 3), (one.frequency(history), 3)]);
         [
@@ -109,8 +98,6 @@ impl Spelling {
                 (one.near_count(), 3),
                 (history.rank_level(), 4),
             ]),
-            join([(bit, 3), (zero.ruled_out().min(1), 1), (one.ruled_out().min(1), 1), (votes, 6)]),
-            join([(self.node, 8), (ruled_out, 4)]),
         ]
     }
 }
@@ -147,12 +134,15 @@ impl Side {
     #[inline(always)]
     fn frequency(self, history: &History) -> u32 {
         let byte = history.list[ASKED_RANKS + 1 + self.open().trailing_zeros() as usize];
-        u32::from(self.open() != 0) * (1 + history.presence(byte).count_ones().min(6))
+        std::hint::select_unpredictable(
+            self.open() == 0,
+            0,
+            1 + history.presence(byte).count_ones().min(6),
+        )
     }
 }
 
-pub(crate) const LEN_TABLES: Tables =
-    [(15, 255), (13, 20), (14, 1000), (15, 20), (15, 30), (14, 255)];
+pub(crate) const LEN_TABLES: Tables = [(15, 16), (13, 192), (14, 8), (15, 192)];
 
 /// For "does the length of this run of `byte`, found at `rank`, have more than `bits` bits?"
 #[inline(always)]
@@ -165,12 +155,10 @@ pub(crate) fn of_len(history: &History, byte: u8, rank: usize, bits: u32) -> Val
         join([(step.min(15), 4), (byte.into(), 8), (class.min(1), 1)]),
         join([(step.min(15), 4), (frequency, 5), (own_lens, 3), (class, 2)]),
         hash(step.min(7), history.list[0].into(), byte.into()),
-        join([(step.min(7), 3), (own_lens, 12)]),
-        join([(step.min(7), 3), (class, 2), (history.lens, 9)]),
     ]
 }
 
-pub(crate) const DIGIT_TABLE: (u32, u16) = (11, 255);
+pub(crate) const DIGIT_TABLE: (u32, i32) = (11, 16);
 
 /// For the next binary digit of a length of `bits` bits, whose digits so far make `top`.
 #[inline(always)]

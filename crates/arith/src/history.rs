@@ -21,9 +21,6 @@ pub(crate) struct History {
     pub list: [u8; 256],
     pub bytes: [ByteHistory; 256],
     run_count: u32,
-    /// The classes of the latest ranks, two bits each, and of the latest lengths, three bits each.
-    pub ranks: u32,
-    pub lens: u32,
     mean_rank: u32,
     mean_len: u32,
 }
@@ -41,36 +38,46 @@ fn len_class(len: u32) -> u32 {
     u32::from(CLASSES[len.min(33) as usize] - b'0')
 }
 
-/// A logarithmic scale with two steps to a doubling: 0, 0, 1, 1, 2, 2, 2, 2, 3 and so on.
+/// A logarithmic scale with two steps to a doubling: 0, 0, 1, 1, 2, 2, 2, 2, 3 and so on, up to
+/// 15 for 1000, which no value here exceeds.
 #[inline(always)]
 pub(crate) fn scale(value: u32) -> u32 {
-    let top = (value + 4).ilog2();
-    2 * (top - 2) + ((value + 4) >> (top - 1) & 1)
+    static SCALE: [u8; 1024] = {
+        let (mut scale, mut value) = ([0; 1024], 0);
+        while value < scale.len() {
+            let top = (value + 4).ilog2() as usize;
+            scale[value] = (2 * (top - 2) + ((value + 4) >> (top - 1) & 1)) as u8;
+            value += 1;
+        }
+        scale
+    };
+    SCALE[value as usize % SCALE.len()].into()
 }
 
 impl History {
     pub fn new() -> Self {
         let (list, bytes) = (std::array::from_fn(|byte| byte as u8), [ByteHistory::default(); 256]);
-        Self { list, bytes, run_count: 0, ranks: 0, lens: 0, mean_rank: 0, mean_len: 0 }
+        Self { list, bytes, run_count: 0, mean_rank: 0, mean_len: 0 }
     }
 
     /// Which of the latest 64 runs were runs of `byte`; the newest is the lowest bit.
     #[inline(always)]
     pub fn presence(&self, byte: u8) -> u64 {
         let history = &self.bytes[usize::from(byte)];
-        history.presence.unbounded_shl(self.run_count - history.latest)
+        let age = self.run_count - history.latest;
+        std::hint::select_unpredictable(age < 64, history.presence.wrapping_shl(age), 0)
     }
 
     /// How high ranks have been lately, 0 to 15.
     #[inline(always)]
     pub fn rank_level(&self) -> u32 {
-        scale(self.mean_rank >> 6).min(15)
+        scale(self.mean_rank >> 6)
     }
 
     /// How long runs have been lately, 0 to 15.
     #[inline(always)]
     pub fn len_level(&self) -> u32 {
-        scale(self.mean_len >> 6).min(15)
+        scale(self.mean_len >> 6)
     }
 
     #[inline(always)]
@@ -103,8 +110,6 @@ impl History {
         let own = &mut self.bytes[usize::from(byte)];
         (own.presence, own.latest) = (presence, self.run_count);
         own.lens = own.lens << 3 | len_class(len);
-        self.lens = self.lens << 3 | len_class(len);
-        self.ranks = self.ranks << 2 | rank_class(rank);
         self.mean_rank =
             self.mean_rank - (self.mean_rank >> 3) + ((rank.clamp(1, 32) as u32 - 1) << 8);
         self.mean_len = self.mean_len - (self.mean_len >> 3) + ((len - 1).min(32) << 7);

@@ -20,6 +20,9 @@
 //! # Ok::<(), bwz_arith::Error>(())
 //! ```
 
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod avx2;
 mod contexts;
 mod history;
 mod mixing;
@@ -41,9 +44,7 @@ pub const MAX_LEN: usize = 1 << 30;
 pub enum Model {
     /// One context for each answer; the fastest.
     Lean,
-    /// Two contexts, mixed.
-    Medium,
-    /// Six contexts, mixed; the smallest output.
+    /// Four contexts, mixed; the smallest output.
     Rich,
 }
 
@@ -70,7 +71,6 @@ pub fn encode(
     assert!(column.len() <= MAX_LEN);
     match model {
         Model::Lean => encode_with::<LEAN>(column, output, scratch),
-        Model::Medium => encode_with::<MEDIUM>(column, output, scratch),
         Model::Rich => encode_with::<RICH>(column, output, scratch),
     }
 }
@@ -84,14 +84,12 @@ pub fn decode(
 ) -> Result<(), Error> {
     match model {
         Model::Lean => decode_with::<LEAN>(coded, column, scratch),
-        Model::Medium => decode_with::<MEDIUM>(coded, column, scratch),
         Model::Rich => decode_with::<RICH>(coded, column, scratch),
     }
 }
 
 /// How many contexts each model consults.
 const LEAN: usize = 1;
-const MEDIUM: usize = 2;
 const RICH: usize = contexts::COUNT;
 
 fn encode_with<const N: usize>(

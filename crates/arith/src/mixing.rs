@@ -3,7 +3,7 @@
 //! Each context has a *counter*: its chance of a yes. A *mixer* adds the counters' log-odds with
 //! weights that it learns as it goes.
 
-use bytemuck::{Pod, Zeroable};
+use bwz_cpu::{Portable, Simd};
 
 use crate::range::Coder;
 
@@ -35,62 +35,88 @@ static SQUASH: [u16; 1536] = {
 };
 
 /// The inverse of [`squash`], for the top 12 bits of a counter.
-static STRETCH: [i16; 4096] = {
+static STRETCH: [i32; 4096] = {
     let mut table = [0; 4096];
     let (mut index, mut odds) = (0, 0);
     while index < 2048 {
         while squash(odds) < 32768 + 16 * index as i32 + 8 {
             odds += 1;
         }
-        (table[index], table[4095 - index]) = (odds as i16, -odds as i16);
+        (table[index], table[4095 - index]) = (odds, -odds);
         index += 1;
     }
     table
 };
 
-/// The top 22 bits hold the chance of a yes less one half, so that zero is a fresh counter. The low
-/// 10 bits count its answers, up to a limit.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(transparent)]
-pub(crate) struct Counter(i32);
+/// The top 20 bits hold the chance of a yes less one half. The low 12 hold the *rate*: how far the
+/// chance moves towards an answer, in 4096ths. The rate falls as one over the number of answers, so
+/// the chance is their mean, until it reaches its context's floor.
+pub(crate) type Counter = i32;
 
-/// `32768 / (count + 1.5)`: a counter moves to the mean of its answers, and from its limit on keeps
-/// moving at that rate.
-static RATES: [u16; 1024] = {
-    let mut rates = [0; 1024];
-    let mut count = 0;
-    while count < rates.len() {
-        rates[count] = (65536 / (2 * count + 3)) as u16;
-        count += 1;
-    }
-    rates
-};
+pub(crate) const FRESH_COUNTER: Counter = 2560;
+pub(crate) const RATE_BITS: i32 = 12;
 
-impl Counter {
+/// Where an answer draws a counter's top 16 bits. They never pass it, so no chance becomes zero.
+#[inline(always)]
+pub(crate) fn target(answer: bool) -> i32 {
+    std::hint::select_unpredictable(answer, 32767, -32767)
+}
+
+#[inline(always)]
+fn taught(counter: Counter, answer: bool, floor: i32) -> Counter {
+    let rate = counter & ((1 << RATE_BITS) - 1);
+    let step = ((target(answer) - (counter >> 16)) * rate) >> 8;
+    counter - rate + (step << RATE_BITS) + (rate - 1 - ((rate * rate) >> RATE_BITS)).max(floor)
+}
+
+/// Codes one answer by one counter.
+#[inline(always)]
+pub(crate) fn ask_one(
+    coder: &mut impl Coder,
+    counter: &mut Counter,
+    floor: i32,
+    answer: bool,
+) -> bool {
+    let answer = coder.code(((*counter >> 16) + 32768) as u32, answer);
+    *counter = taught(*counter, answer, floor);
+    answer
+}
+
+/// The arithmetic on `N` counters and their weights, which are in 65536ths. It wraps on overflow.
+pub(crate) trait Lanes: Simd {
+    /// The weighted sum of `odds`, times 4096.
     #[inline(always)]
-    fn odds(self) -> i32 {
-        STRETCH[self.0 as u32 as usize >> 20].into()
+    fn weigh<const N: usize>(self, odds: [i32; N], weights: &[i32; N]) -> i32 {
+        let mut sum = 0i32;
+        for i in 0..N {
+            sum = sum.wrapping_add(odds[i].wrapping_mul(weights[i] >> 4));
+        }
+        sum
     }
 
-    /// The target is never passed, so the chance stays within 1 to 65535.
     #[inline(always)]
-    fn learn(self, answer: bool, limit: u16) -> Self {
-        let count = self.0 & 1023;
-        let target = std::hint::select_unpredictable(answer, 32767, -32767);
-        let step = ((target - (self.0 >> 16)) * i32::from(RATES[count as usize])) >> 9;
-        Self(self.0 + (step << 10) + i32::from(count < limit.into()))
+    fn correct<const N: usize>(self, odds: [i32; N], weights: &mut [i32; N], error: i32) {
+        for i in 0..N {
+            weights[i] = weights[i].wrapping_add((odds[i] * error + (1 << 16)) >> 17);
+        }
     }
 
-    /// Codes one answer by this counter alone.
     #[inline(always)]
-    pub fn ask(&mut self, coder: &mut impl Coder, limit: u16, answer: bool) -> bool {
-        let answer = coder.code(((self.0 >> 16) + 32768) as u32, answer);
-        *self = self.learn(answer, limit);
-        answer
+    fn teach<const N: usize>(
+        self,
+        mut counters: [Counter; N],
+        answer: bool,
+        floors: [i32; N],
+    ) -> [Counter; N] {
+        for i in 0..N {
+            counters[i] = taught(counters[i], answer, floors[i]);
+        }
+        counters
     }
 }
 
-/// The weights of `N` counters, in 65536ths.
+impl Lanes for Portable {}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Mixer<const N: usize>([i32; N]);
 
@@ -101,28 +127,27 @@ impl<const N: usize> Mixer<N> {
     #[inline(always)]
     pub fn ask(
         &mut self,
-        coder: &mut impl Coder,
+        (lanes, coder): (impl Lanes, &mut impl Coder),
         counters: &mut [Counter],
         slots: [usize; N],
-        limits: [u16; N],
+        floors: [i32; N],
         answer: bool,
     ) -> bool {
         if N == 1 {
-            return counters[slots[0]].ask(coder, limits[0], answer);
+            return ask_one(coder, &mut counters[slots[0]], floors[0], answer);
         }
-        let (mut seen, mut odds, mut sum) = ([Counter(0); N], [0; N], 0);
+        let (mut seen, mut odds) = ([0; N], [0; N]);
         for i in 0..N {
             seen[i] = counters[slots[i]];
-            odds[i] = seen[i].odds();
-            sum += i64::from(odds[i]) * i64::from(self.0[i]);
+            odds[i] = STRETCH[seen[i] as u32 as usize >> 20];
         }
-        let mixed = (sum >> 16).clamp((-MAX_ODDS).into(), MAX_ODDS.into()) as i32;
+        let mixed = (lanes.weigh(odds, &self.0) >> 12).clamp(-MAX_ODDS, MAX_ODDS);
         let chance = i32::from(SQUASH[(mixed + MAX_ODDS + 1) as usize / 4]);
         let answer = coder.code(chance as u32, answer);
-        let error = (i32::from(answer) << 16) - chance;
+        lanes.correct(odds, &mut self.0, (i32::from(answer) << 16) - chance);
+        let taught = lanes.teach(seen, answer, floors);
         for i in 0..N {
-            self.0[i] = self.0[i].wrapping_add((odds[i] * error + (1 << 16)) >> 17);
-            counters[slots[i]] = seen[i].learn(answer, limits[i]);
+            counters[slots[i]] = taught[i];
         }
         answer
     }

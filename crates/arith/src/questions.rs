@@ -1,12 +1,12 @@
 //! One run as a series of yes-or-no questions.
 
-use bwz_cpu::{Buffer, Simd};
+use bwz_cpu::Buffer;
 
 use crate::contexts::{
     self, BIT_TABLES, DIGIT_TABLE, LEN_TABLES, RANK_TABLES, Spelling, Tables, Values,
 };
 use crate::history::{ASKED_RANKS, History};
-use crate::mixing::{Counter, Mixer};
+use crate::mixing::{Counter, FRESH_COUNTER, Lanes, Mixer, ask_one};
 use crate::range::Coder;
 
 const MAX_LEN_BITS: u32 = 31;
@@ -36,22 +36,22 @@ impl<'a, const N: usize> Question<'a, N> {
     #[inline(always)]
     fn ask(
         &mut self,
-        coder: &mut impl Coder,
+        coder: (impl Lanes, &mut impl Coder),
         tables: &Tables,
         values: Values,
         mixer: u32,
         answer: bool,
     ) -> bool {
-        let (mut slots, mut limits, mut table_start) = ([0; N], [0; N], 0);
+        let (mut slots, mut floors, mut table_start) = ([0; N], [0; N], 0);
         for i in 0..N {
-            (slots[i], limits[i]) = (table_start + values[i] as usize, tables[i].1);
+            (slots[i], floors[i]) = (table_start + values[i] as usize, tables[i].1);
             table_start += 1 << tables[i].0;
         }
         self.mixers[mixer.min(15) as usize].ask(
             coder,
             &mut self.counters[..table_start],
             slots,
-            limits,
+            floors,
             answer,
         )
     }
@@ -74,7 +74,7 @@ impl<'a, C: Coder, const N: usize> Questions<'a, C, N> {
             .map(|tables| counter_count(tables, N))
             .sum();
         let mut memory = scratch.scratch(count + (1 << DIGIT_TABLE.0));
-        bytemuck::fill_zeroes(memory);
+        memory.fill(FRESH_COUNTER);
         Self {
             coder,
             history,
@@ -97,20 +97,25 @@ impl<'a, C: Coder, const N: usize> Questions<'a, C, N> {
 
     /// Codes one run and returns its byte and length. A decoder ignores the arguments.
     #[inline(always)]
-    pub fn run(&mut self, simd: impl Simd, byte: u8, len: u32) -> (u8, u32) {
+    pub fn run(&mut self, simd: impl Lanes, byte: u8, len: u32) -> (u8, u32) {
         let (byte, rank) = self.byte(simd, byte);
-        let len = self.len(byte, rank, len);
+        let len = self.len(simd, byte, rank, len);
         self.history.add_run(byte, rank, len);
         (byte, len)
     }
 
     #[inline(always)]
-    fn byte(&mut self, simd: impl Simd, byte: u8) -> (u8, usize) {
+    fn byte(&mut self, simd: impl Lanes, byte: u8) -> (u8, usize) {
         for rank in 1..ASKED_RANKS + 1 {
             let (candidate, values) =
                 (self.history.list[rank], contexts::of_rank(self.history, rank));
-            if self.rank.ask(&mut self.coder, &RANK_TABLES, values, rank as u32, candidate == byte)
-            {
+            if self.rank.ask(
+                (simd, &mut self.coder),
+                &RANK_TABLES,
+                values,
+                rank as u32,
+                candidate == byte,
+            ) {
                 return (candidate, rank);
             }
         }
@@ -119,7 +124,13 @@ impl<'a, C: Coder, const N: usize> Questions<'a, C, N> {
             let values = spelling.contexts(self.history, bit);
             spelling.push(
                 bit,
-                self.bit.ask(&mut self.coder, &BIT_TABLES, values, bit, byte >> bit & 1 == 1),
+                self.bit.ask(
+                    (simd, &mut self.coder),
+                    &BIT_TABLES,
+                    values,
+                    bit,
+                    byte >> bit & 1 == 1,
+                ),
             );
         }
         (spelling.node as u8, self.history.rank_of(simd, spelling.node as u8))
@@ -127,11 +138,11 @@ impl<'a, C: Coder, const N: usize> Questions<'a, C, N> {
 
     /// The number of bits in unary, then the bits after the leading one.
     #[inline(always)]
-    fn len(&mut self, byte: u8, rank: usize, len: u32) -> u32 {
+    fn len(&mut self, simd: impl Lanes, byte: u8, rank: usize, len: u32) -> u32 {
         let mut bits = 1;
         while bits < MAX_LEN_BITS {
             let values = contexts::of_len(self.history, byte, rank, bits);
-            if !self.len.ask(&mut self.coder, &LEN_TABLES, values, bits, len >> bits != 0) {
+            if !self.len.ask((simd, &mut self.coder), &LEN_TABLES, values, bits, len >> bits != 0) {
                 break;
             }
             bits += 1;
@@ -141,7 +152,7 @@ impl<'a, C: Coder, const N: usize> Questions<'a, C, N> {
             let counter =
                 &mut self.digits[contexts::of_digit(self.history, byte, bits, top) as usize];
             top = 2 * top
-                + u32::from(counter.ask(&mut self.coder, DIGIT_TABLE.1, len >> bit & 1 == 1));
+                + u32::from(ask_one(&mut self.coder, counter, DIGIT_TABLE.1, len >> bit & 1 == 1));
         }
         top
     }

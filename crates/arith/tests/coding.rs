@@ -2,7 +2,7 @@
 
 use bwz_arith::{Buffer, Error, Model, decode, encode};
 
-const MODELS: [Model; 3] = [Model::Lean, Model::Medium, Model::Rich];
+const MODELS: [Model; 2] = [Model::Lean, Model::Rich];
 
 fn coded(model: Model, column: &[u8]) -> Vec<u8> {
     let mut output = vec![0; 2 * column.len() + 8];

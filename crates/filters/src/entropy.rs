@@ -1,7 +1,7 @@
 //! Entropy estimates in integers, so that every machine makes the same choices.
 
 /// One bit, in the unit of this module.
-pub(crate) const BIT: u64 = 1 << 12;
+const BIT: u64 = 1 << 12;
 
 /// `log2(value)` for a value above zero, within a hundredth of a bit.
 fn log2(value: u32) -> u64 {
@@ -11,10 +11,9 @@ fn log2(value: u32) -> u64 {
     u64::from(whole) * BIT + fraction + fraction * (BIT - fraction) * 89 / (256 * BIT)
 }
 
-/// What the bytes would cost, each coded by its frequency among them.
-pub(crate) fn of<'a>(bytes: impl Iterator<Item = &'a u8>) -> u64 {
-    let mut counts = [0u32; 256];
-    bytes.for_each(|&byte| counts[usize::from(byte)] += 1);
+/// What bytes with these counts would cost, each coded by its frequency.
+pub(crate) fn of(counts: &[u32; 256]) -> u64 {
     let weighted = |count: u32| u64::from(count) * log2(count.max(1));
-    weighted(counts.iter().sum()).saturating_sub(counts.into_iter().map(weighted).sum())
+    weighted(counts.iter().sum())
+        .saturating_sub(counts.iter().copied().filter(|&count| count > 1).map(weighted).sum())
 }

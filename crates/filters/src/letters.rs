@@ -6,7 +6,8 @@ use crate::segment::Direction;
 /// These bytes, in this order, take the values that the same bytes have when sorted.
 const ORDER: &[u8] =
     b"\t\n\r .,;:!?)]}>\"'-_/([{<AEIOUYHWRLNMBPFVDTSZCKGQXJaeiouyhwrlnmbpfvdtszckgqxj";
-const MIN_LEN: usize = 16 << 10;
+/// A smaller block has too few rows for each context to gain anything.
+const MIN_LEN: usize = 1 << 20;
 
 /// Whether much of `bytes` is small letters and spaces.
 pub(crate) fn suit(bytes: &[u8]) -> bool {

@@ -8,12 +8,13 @@
 //! 3. If what is *kept* is text, it reorders the alphabet so that similar letters sort together.
 //!
 //! ```
-//! use bwz_filters::{Buffer, Recipe};
+//! use bwz_filters::{Buffer, Goal, Recipe};
 //!
 //! let original = b"It comes back and back again. ".repeat(100);
 //! let (mut block, mut noise) = (original.clone(), vec![0; original.len()]);
 //! let mut scratch = Buffer::new();
-//! let recipe = bwz_filters::forward(&mut block, &mut noise, &mut scratch, |trial| trial.len());
+//! let cost = |trial: &[u8]| trial.len();
+//! let recipe = bwz_filters::forward(&mut block, &mut noise, Goal::Size, &mut scratch, cost);
 //! assert!(recipe.kept_len() < 100);
 //!
 //! let mut header = Vec::new();
@@ -45,6 +46,16 @@ use segment::Direction;
 /// The longest block, in bytes.
 pub const MAX_LEN: usize = 1 << 30;
 
+/// What the filters are chosen for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Goal {
+    /// The smallest output.
+    Size,
+    /// Less to sort: shorter repeats are cut out too, at a small cost in size.
+    Speed,
+}
+
 /// Why a recipe cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -69,6 +80,7 @@ pub enum Error {
 pub fn forward(
     block: &mut [u8],
     noise: &mut [u8],
+    goal: Goal,
     scratch: &mut Buffer,
     mut cost: impl FnMut(&[u8]) -> usize,
 ) -> Recipe {
@@ -77,7 +89,7 @@ pub fn forward(
     for segment in &segments {
         segment.rewrite(Direction::Forward, block, scratch);
     }
-    let cuts = detect::cuts(block, scratch);
+    let cuts = detect::cuts(block, goal, scratch);
     let kept_len = cuts::remove(&cuts, block, noise);
     let reordered = letters::suit(&block[..kept_len]);
     if reordered {

@@ -9,13 +9,15 @@ use crate::MAX_ALPHABET;
 use crate::code::MAX_WRITTEN_BITS;
 use crate::lengths::code_lengths;
 
-pub(crate) const MAX_TABLES: usize = 32;
+pub(crate) const MAX_TABLES: usize = 16;
 /// Costs are in eighths of a bit; a group of 50 symbols of 20 bits still fits 16 bits.
 const BIT: u16 = 8;
-const SAMPLED_ROUNDS: usize = 5;
+const SAMPLED_ROUNDS: usize = 3;
+
 /// A sample is made of stretches of this many groups, so that it shows the switches between tables.
 const STRETCH_GROUPS: usize = 8;
-const SAMPLED_GROUPS_PER_TABLE: usize = 256;
+/// With this many groups for each table, all are sampled; the sample grows as the root of the rest.
+const SAMPLED_GROUPS_PER_TABLE: usize = 10;
 
 /// What naming a group's table costs in the format at hand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,30 +38,34 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Plans `tables` tables (1 to 32) for groups of `group_len` symbols (at most 50).
-    pub fn new(
+    /// Plans `tables` tables (1 to 16) for groups of `GROUP_LEN` symbols (at most 50).
+    pub fn new<const GROUP_LEN: usize>(
         symbols: &[u16],
         alphabet: usize,
-        group_len: usize,
         tables: usize,
         switch_cost: SwitchCost,
     ) -> Self {
-        let job = Job { symbols, alphabet, group_len, tables, switch_cost };
+        let job = Job::<GROUP_LEN> { symbols, alphabet, tables, switch_cost };
         // The costs of all tables sit side by side, so one vector addition a symbol sums them all.
-        match tables {
-            ..=8 => job.run::<8>(),
-            9..=16 => job.run::<16>(),
-            _ => job.run::<MAX_TABLES>(),
-        }
+        if tables <= 8 { job.run::<8>() } else { job.run::<MAX_TABLES>() }
     }
 }
 
-struct Job<'a> {
+struct Job<'a, const GROUP_LEN: usize> {
     symbols: &'a [u16],
     alphabet: usize,
-    group_len: usize,
     tables: usize,
     switch_cost: SwitchCost,
+}
+
+/// Visits each symbol with the parity of its place, sixteen to a turn of the loop.
+#[inline(always)]
+fn for_each_unrolled(group: &[u16], mut visit: impl FnMut(usize, usize)) {
+    let (turns, rest) = group.as_chunks::<16>();
+    for turn in turns {
+        (0..16).for_each(|place| visit(place % 2, turn[place].into()));
+    }
+    rest.iter().for_each(|&symbol| visit(0, symbol.into()));
 }
 
 /// What one round has seen.
@@ -82,13 +88,8 @@ impl Tally {
     #[inline(always)]
     fn add(&mut self, group: &[u16], previous: usize, table: usize) {
         self.switches[previous][table] += 1;
-        let [even, odd] = &mut self.symbols[table];
-        let (pairs, rest) = group.as_chunks();
-        for &[a, b] in pairs {
-            even[usize::from(a)] += 1;
-            odd[usize::from(b)] += 1;
-        }
-        rest.iter().for_each(|&symbol| even[usize::from(symbol)] += 1);
+        let counts = &mut self.symbols[table];
+        for_each_unrolled(group, |parity, symbol| counts[parity][symbol] += 1);
     }
 
     fn lengths(&self, alphabet: usize) -> Vec<Vec<u8>> {
@@ -108,25 +109,28 @@ struct Costs<const LANES: usize> {
 }
 
 impl<const LANES: usize> Costs<LANES> {
+    /// Finds the cheapest table for `group`, and counts the group there.
     #[inline(always)]
-    fn cheapest(&self, group: &[u16], previous: usize) -> usize {
+    fn assign(&self, group: &[u16], previous: usize, tally: &mut Tally) -> usize {
         let mut sums = [0u16; LANES];
-        for &symbol in group {
-            let costs = &self.symbols[usize::from(symbol)];
+        for_each_unrolled(group, |_, symbol| {
+            let costs = &self.symbols[symbol];
             sums = std::array::from_fn(|lane| sums[lane].wrapping_add(costs[lane]));
-        }
+        });
         // The lane rides in the low bits, so the minimum names it.
         let keyed = |lane: usize| {
             u32::from(sums[lane].wrapping_add(self.switches[previous][lane])) << 8 | lane as u32
         };
-        (0..LANES).map(keyed).fold(u32::MAX, u32::min) as usize % LANES
+        let table = (0..LANES).map(keyed).fold(u32::MAX, u32::min) as usize % LANES;
+        tally.add(group, previous, table);
+        table
     }
 }
 
-impl Job<'_> {
+impl<const GROUP_LEN: usize> Job<'_, GROUP_LEN> {
     fn run<const LANES: usize>(&self) -> Plan {
-        let groups = self.symbols.len().div_ceil(self.group_len);
-        let stride = (groups / (SAMPLED_GROUPS_PER_TABLE * self.tables)).max(1);
+        let groups = self.symbols.len().div_ceil(GROUP_LEN);
+        let stride = (groups / (SAMPLED_GROUPS_PER_TABLE * self.tables)).isqrt().max(1);
         let mut selectors = Vec::with_capacity(groups);
         let mut tally = self.first_guess(stride);
         if self.tables == 1 {
@@ -141,11 +145,13 @@ impl Job<'_> {
                 dispatch!(_ => {
                     let mut previous = 0;
                     for stretch in self.stretches(stride, round) {
-                        for group in stretch.chunks(self.group_len) {
-                            let table = costs.cheapest(group, previous);
-                            tally.add(group, previous, table);
-                            selectors.push(table as u8);
-                            previous = table;
+                        let (groups, rest) = stretch.as_chunks::<GROUP_LEN>();
+                        for group in groups {
+                            previous = costs.assign(group, previous, &mut tally);
+                            selectors.push(previous as u8);
+                        }
+                        if !rest.is_empty() {
+                            selectors.push(costs.assign(rest, previous, &mut tally) as u8);
                         }
                     }
                 });
@@ -156,12 +162,12 @@ impl Job<'_> {
 
     /// Every `stride`th stretch; other ones in each round.
     fn stretches(&self, stride: usize, round: usize) -> impl Iterator<Item = &[u16]> {
-        self.symbols.chunks(STRETCH_GROUPS * self.group_len).skip(round % stride).step_by(stride)
+        self.symbols.chunks(STRETCH_GROUPS * GROUP_LEN).skip(round % stride).step_by(stride)
     }
 
     /// Lines the groups up by the size of their symbols and deals them out in equal shares.
     fn first_guess(&self, stride: usize) -> Tally {
-        let groups = self.stretches(stride, 0).flat_map(|stretch| stretch.chunks(self.group_len));
+        let groups = self.stretches(stride, 0).flat_map(|stretch| stretch.chunks(GROUP_LEN));
         let size =
             |group: &[u16]| group.iter().map(|&symbol| u32::from(symbol.min(40))).sum::<u32>();
         let mut sized: Vec<(u32, &[u16])> = groups.map(|group| (size(group), group)).collect();

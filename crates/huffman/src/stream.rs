@@ -25,8 +25,8 @@ pub fn encode(symbols: &[u16], alphabet: usize, output: &mut [u8]) -> Option<usi
     assert!((2..=MAX_ALPHABET).contains(&alphabet));
     assert!(usize::from(symbols.iter().fold(0, |largest, &symbol| symbol.max(largest))) < alphabet);
     // A table costs bits in step with the alphabet, and each further one gains less.
-    let tables = (symbols.len() / (8 * (alphabet + 30))).isqrt().clamp(1, MAX_TABLES);
-    let plan = Plan::new(symbols, alphabet, GROUP_LEN, tables, SwitchCost::ByFrequency);
+    let tables = (symbols.len() / (24 * (alphabet + 30))).isqrt().clamp(1, MAX_TABLES);
+    let plan = Plan::new::<GROUP_LEN>(symbols, alphabet, tables, SwitchCost::ByFrequency);
 
     let mut writer = BitWriter::new(output);
     writer.write(tables as u64 - 1, TABLE_COUNT_BITS);

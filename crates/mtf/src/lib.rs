@@ -29,7 +29,11 @@ impl Alphabet {
     /// The bytes that occur in `data`.
     pub fn of(data: &[u8]) -> Self {
         let mut members = [false; 256];
-        data.iter().for_each(|&byte| members[usize::from(byte)] = true);
+        let mut add =
+            |bytes: &[u8]| bytes.iter().for_each(|&byte| members[usize::from(byte)] = true);
+        let (groups, rest) = data.as_chunks::<16>();
+        groups.iter().for_each(|group| add(group));
+        add(rest);
         Self(members)
     }
 

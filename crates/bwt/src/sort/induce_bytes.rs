@@ -79,7 +79,12 @@ pub(super) fn induce(
 
 /// Moves the sorted valleys from the front of `rows` to the tails of their buckets, and returns
 /// where they start in each.
-fn place_valleys(block: &[u8], rows: &mut [u32], mut count: usize, ends: &[u32; 256]) -> [u32; 256] {
+fn place_valleys(
+    block: &[u8],
+    rows: &mut [u32],
+    mut count: usize,
+    ends: &[u32; 256],
+) -> [u32; 256] {
     let mut starts = *ends;
     while let Some(&last) = rows[..count].last() {
         let byte = block[last as usize];
@@ -134,13 +139,17 @@ impl Induction<'_> {
             }
         }
         let last_byte = |position: u32| self.block[(position as usize).wrapping_sub(1)];
-        let ((rows, odd_rows), (column, odd_bytes)) = (rows.as_chunks::<8>(), column.as_chunks_mut::<8>());
+        let ((rows, odd_rows), (column, odd_bytes)) =
+            (rows.as_chunks::<8>(), column.as_chunks_mut::<8>());
         for (bytes, positions) in column.iter_mut().zip(rows) {
             for index in 0..8 {
                 bytes[index] = last_byte(positions[index]);
             }
         }
-        odd_bytes.iter_mut().zip(odd_rows).for_each(|(byte, &position)| *byte = last_byte(position));
+        odd_bytes
+            .iter_mut()
+            .zip(odd_rows)
+            .for_each(|(byte, &position)| *byte = last_byte(position));
     }
 
     /// Induces from the rows in `range` whose last byte is at least `limit` (going down) or at most

@@ -75,12 +75,16 @@ fn scan<const DOWN: bool>(simd: impl Simd, text: &[u32], rows: &mut [u32], curso
         let mut due = match rows[64 * chunk..].first_chunk() {
             Some(rows) if DOWN => !simd.top_bits(rows),
             Some(rows) => simd.top_bits(rows).reverse_bits(),
-            None => (0..).zip(&rows[64 * chunk..]).map(|(at, row)| u64::from((row >> 31 == 0) == DOWN) << (at ^ flip)).sum(),
+            None => (0..)
+                .zip(&rows[64 * chunk..])
+                .map(|(at, row)| u64::from((row >> 31 == 0) == DOWN) << (at ^ flip))
+                .sum(),
         };
         while due != 0 {
             let row = 64 * chunk + (due.trailing_zeros() as usize ^ flip);
             due &= due - 1;
-            let (position, symbol, preceding) = step_back(text, (rows[row] & !FOR_SCAN_UP) as usize);
+            let (position, symbol, preceding) =
+                step_back(text, (rows[row] & !FOR_SCAN_UP) as usize);
             let cursor = &mut cursors[symbol as usize];
             let target = if DOWN { *cursor } else { *cursor - 1 };
             *cursor = if DOWN { target + 1 } else { target };

@@ -92,7 +92,7 @@ impl Table<'_> {
     #[inline(always)]
     fn identify_all(&mut self, valleys: &Valleys, ids: &mut [u32]) -> Option<()> {
         let (first, last) = valleys.first_and_last();
- let batch = &mut Batch { keys: [0; MAX_BATCH], missed: [0; MAX_BATCH] };
+        let batch = &mut Batch { keys: [0; MAX_BATCH], missed: [0; MAX_BATCH] };
         let (mut start, mut done, mut going) = (first, 0, true);
         valleys.for_each_batch(
             #[inline(always)]
@@ -112,7 +112,13 @@ impl Table<'_> {
 
     /// Finds the ids of the phrases from `start` to `ends[0]`, from there to `ends[1]`, and so on.
     #[inline(always)]
-    fn identify(&mut self, start: usize, ends: &[u32], ids: &mut [u32], batch: &mut Batch) -> Option<()> {
+    fn identify(
+        &mut self,
+        start: usize,
+        ends: &[u32],
+        ids: &mut [u32],
+        batch: &mut Batch,
+    ) -> Option<()> {
         // Three loops, of which only the last has unpredictable branches. The first asks for the
         // slots. The second settles each short phrase that is in its home slot, which most are.
         let (keys, missed) = (&mut batch.keys[..ends.len()], &mut batch.missed);
@@ -133,7 +139,8 @@ impl Table<'_> {
         for index in missed[..misses].iter().map(|&index| usize::from(index)) {
             let from = index.checked_sub(1).map_or(start, |before| ends[before] as usize);
             let end = ends[index] as usize + 1;
-            let key = if keys[index] == LONG { self.long_key(from, end - from) } else { keys[index] };
+            let key =
+                if keys[index] == LONG { self.long_key(from, end - from) } else { keys[index] };
             ids[index] = self.find_or_add(key, from, end)?;
         }
         Some(())

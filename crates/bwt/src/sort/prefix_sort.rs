@@ -96,7 +96,8 @@ impl<T: Text> Sorter<T> {
     /// Returns how many whole symbols that compared.
     #[inline(always)]
     fn sort_by_first_window(&self, positions: impl Positions, items: &mut [u64]) -> usize {
-        let radix_bits = (items.len().ilog2() - items.len().ilog2().min(2)).clamp(1, MAX_RADIX_BITS);
+        let radix_bits =
+            (items.len().ilog2() - items.len().ilog2().min(2)).clamp(1, MAX_RADIX_BITS);
         let mut next = vec![0u32; 1 << radix_bits];
         positions.visit(
             #[inline(always)]

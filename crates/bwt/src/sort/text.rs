@@ -55,7 +55,7 @@ fn with_next<T>(symbols: &[T], start: usize) -> (&[T; 64], &[T; 64]) {
 }
 
 impl Text for &[u8] {
- const WINDOW_SYMBOLS: u32 = 8;
+    const WINDOW_SYMBOLS: u32 = 8;
 
     #[inline(always)]
     fn len(self) -> usize {
@@ -111,7 +111,7 @@ impl<'a> Names<'a> {
 }
 
 impl Text for Names<'_> {
- const WINDOW_SYMBOLS: u32 = 4;
+    const WINDOW_SYMBOLS: u32 = 4;
 
     #[inline(always)]
     fn len(self) -> usize {
@@ -134,7 +134,8 @@ impl Text for Names<'_> {
             return wrapping_window(self, position);
         };
         let pair = |first: u32, second: u32| {
-            (u64::from(first) << self.symbol_bits | u64::from(second)) << (64 - 2 * self.symbol_bits)
+            (u64::from(first) << self.symbol_bits | u64::from(second))
+                << (64 - 2 * self.symbol_bits)
         };
         pair(a, b) | pair(c, d) >> (2 * self.symbol_bits)
     }

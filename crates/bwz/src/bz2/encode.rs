@@ -35,7 +35,7 @@ pub(super) fn encode(
     // A table costs bits in step with the alphabet, and each further one gains less.
     let tables = (symbols.len() / (2 * (end_of_block + 30))).isqrt();
     let tables = tables.clamp(*TABLE_COUNTS.start(), *TABLE_COUNTS.end());
-    let plan = Plan::new(symbols, end_of_block + 1, GROUP_LEN, tables, SwitchCost::Flat);
+    let plan = Plan::new::<GROUP_LEN>(symbols, end_of_block + 1, tables, SwitchCost::Flat);
 
     // Each table fits its own symbols at least as well as nine bits for all would.
     let room = symbols.len() * 5 / 4 + 8192;

@@ -2,7 +2,7 @@
 
 use bwz_bwt::EntryPoints;
 use bwz_cpu::Buffer;
-use bwz_filters::{Recipe, varint};
+use bwz_filters::{Goal, Recipe, varint};
 
 use super::coders::{self, Method};
 use crate::Error;
@@ -17,6 +17,7 @@ const MAX_ENTRIES: usize = 256;
 /// Filters, sorts and codes `block`. Afterwards the payload is `head` followed by `block`.
 /// Returns the method that was used: the one asked for, unless the bytes did not shrink.
 pub(super) fn forward(
+    goal: Goal,
     method: Method,
     block: &mut Buffer,
     head: &mut Vec<u8>,
@@ -27,7 +28,8 @@ pub(super) fn forward(
     make_room(scratch, bwz_bwt::scratch_bytes(block.len()))?;
     let body = other.scratch(block.len());
 
-    let recipe = bwz_filters::forward(block, body, scratch, |sample| trial_size(sample, small));
+    let recipe =
+        bwz_filters::forward(block, body, goal, scratch, |sample| trial_size(sample, small));
     recipe.write(head);
     let kept = &block[..recipe.kept_len()];
     let column = &mut body[recipe.noise_len()..][..kept.len()];

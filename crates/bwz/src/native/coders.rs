@@ -22,13 +22,8 @@ pub(super) enum Method {
 
 impl Method {
     /// In the order of their numbers in the format.
-    pub const ALL: [Self; 5] = [
-        Self::Stored,
-        Self::Huffman,
-        Self::Arithmetic(Model::Lean),
-        Self::Arithmetic(Model::Medium),
-        Self::Arithmetic(Model::Rich),
-    ];
+    pub const ALL: [Self; 4] =
+        [Self::Stored, Self::Huffman, Self::Arithmetic(Model::Lean), Self::Arithmetic(Model::Rich)];
 }
 
 /// Replaces `column` with its coded form, appends what the decoder must know to `parameters`, and

@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 
 use bwz_arith::Model;
 use bwz_cpu::Buffer;
+use bwz_filters::Goal;
 
 use super::chain;
 use super::coders::Method;
@@ -19,15 +20,16 @@ const LEVELS: [(usize, Method); 9] = [
     (512, Method::Huffman),
     (1 << 10, Method::Huffman),
     (2 << 10, Method::Huffman),
-    (4 << 10, Method::Huffman),
-    (6 << 10, Method::Huffman),
+    (3 << 10, Method::Huffman),
+    (5 << 10, Method::Huffman),
     (8 << 10, Method::Huffman),
-    (8 << 10, Method::Arithmetic(Model::Lean)),
-    (16 << 10, Method::Arithmetic(Model::Medium)),
+    (6 << 10, Method::Arithmetic(Model::Lean)),
+    (12 << 10, Method::Arithmetic(Model::Rich)),
     (32 << 10, Method::Arithmetic(Model::Rich)),
 ];
 
 struct EncodeJob {
+    goal: Goal,
     method: Method,
     verify: bool,
     offset: u64,
@@ -51,7 +53,8 @@ impl EncodeJob {
     fn encode(&mut self, workspace: &mut Workspace) -> Result<Header, Error> {
         let (original_len, content_crc) = (self.block.len(), crc32fast::hash(&self.block));
         let original = self.verify.then(|| Buffer::from(&self.block[..]));
-        let method = chain::forward(self.method, &mut self.block, &mut self.head, workspace)?;
+        let method =
+            chain::forward(self.goal, self.method, &mut self.block, &mut self.head, workspace)?;
         crate::fault::inject(&mut self.block);
         let payload_len = self.head.len() + self.block.len();
         if let Some(original) = original {
@@ -74,6 +77,7 @@ impl EncodeJob {
 }
 
 pub(crate) struct Writer {
+    goal: Goal,
     method: Method,
     block_size: usize,
     verify: bool,
@@ -92,6 +96,7 @@ impl Writer {
     pub fn new(level: u32, block_size: Option<usize>, options: &EncoderOptions) -> Self {
         let (level_kib, method) = LEVELS[level as usize - 1];
         let mut writer = Self {
+            goal: if level == 1 { Goal::Speed } else { Goal::Size },
             method,
             block_size: block_size.unwrap_or(level_kib << 10),
             verify: options.verify,
@@ -140,10 +145,18 @@ impl Writer {
     fn submit(&mut self) {
         let mut block = std::mem::take(&mut self.block);
         block.resize(std::mem::take(&mut self.filled));
-        let (method, verify, offset) = (self.method, self.verify, self.submitted_len);
+        let Self { goal, method, verify, submitted_len: offset, .. } = *self;
         self.submitted_len += block.len() as u64;
         let result = Err(Error::AlreadyFailed);
-        self.pipeline.push(EncodeJob { method, verify, offset, block, head: Vec::new(), result });
+        self.pipeline.push(EncodeJob {
+            goal,
+            method,
+            verify,
+            offset,
+            block,
+            head: Vec::new(),
+            result,
+        });
     }
 
     /// Returns whether there was a block to write.

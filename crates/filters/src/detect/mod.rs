@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use bwz_cpu::Buffer;
 
+use crate::Goal;
 use crate::cuts::Cut;
 use crate::recipe::MIN_SPAN;
 use crate::segment::{Direction, Segment};
@@ -33,8 +34,8 @@ pub(crate) fn segments(block: &mut [u8], scratch: &mut Buffer, cost: Cost) -> Ve
     segments
 }
 
-pub(crate) fn cuts(block: &[u8], scratch: &mut Buffer) -> Vec<Cut> {
-    let mut cuts = repeats::find(block, scratch);
+pub(crate) fn cuts(block: &[u8], goal: Goal, scratch: &mut Buffer) -> Vec<Cut> {
+    let mut cuts = repeats::find(block, goal, scratch);
     cuts.extend(noise::find(block, &gaps(cuts.iter().map(|cut| &cut.span), block.len())));
     cuts.sort_unstable_by_key(|cut| cut.span.start);
     cuts
@@ -73,5 +74,5 @@ fn sample(bytes: &[u8], len: usize, unit: usize) -> Vec<u8> {
     let places = (len / CHUNK_LEN).clamp(1, 4);
     let (share, piece) = (bytes.len() / places / unit, len.min(bytes.len()) / places / unit);
     let start = |place: usize| (place * share + (share - piece) / 2) * unit;
-    (0..places).flat_map(|place| &bytes[start(place)..][..piece * unit]).copied().collect()
+    (0..places).map(|place| &bytes[start(place)..][..piece * unit]).collect::<Vec<_>>().concat()
 }

@@ -1,15 +1,13 @@
 //! Finding long repeats with few table accesses.
 //!
-//! Every 24th position is entered in a hash table and every 25th is looked up. The two grids meet
-//! within 600 bytes at any distance, so a long repeat is found and then grown both ways.
+//! Positions are entered in a hash table at one step, and looked up at a step that is one longer.
+//! At any distance the two grids soon meet, so a long repeat is found, and then grown both ways.
 
 use bwz_cpu::{Buffer, prefetch};
 
+use crate::Goal;
 use crate::cuts::Cut;
 
-/// A shorter repeat costs less to sort and code than to describe.
-const MIN_LEN: usize = 400;
-const STEP: usize = 24;
 const HASHED_LEN: usize = 32;
 
 #[inline(always)]
@@ -20,14 +18,19 @@ fn hash(bytes: &[u8; HASHED_LEN]) -> u64 {
     })
 }
 
-pub(super) fn find(block: &[u8], scratch: &mut Buffer) -> Vec<Cut> {
+pub(super) fn find(block: &[u8], goal: Goal, scratch: &mut Buffer) -> Vec<Cut> {
+    let (min_len, step) = match goal {
+        // A shorter repeat takes more bytes to describe than to sort and code.
+        Goal::Size => (400, 24),
+        Goal::Speed => (64, 10),
+    };
     let mut cuts = Vec::new();
-    if block.len() < 2 * MIN_LEN {
+    if block.len() < 2 * min_len {
         return cuts;
     }
     // A slot holds a position, and in the bits to spare some of its hash.
     let position_mask = (block.len().next_power_of_two() - 1) as u32;
-    let slots = scratch.scratch::<u32>(block.len() / STEP);
+    let slots = scratch.scratch::<u32>(block.len() / step);
     slots.fill(0);
     let slot_count = slots.len() as u64;
     let locate = |at: usize| {
@@ -39,9 +42,9 @@ pub(super) fn find(block: &[u8], scratch: &mut Buffer) -> Vec<Cut> {
         while entered < at {
             let (slot, check) = locate(entered).expect("before `at`");
             slots[slot] = check | entered as u32;
-            entered += STEP;
+            entered += step;
         }
-        if let Some((ahead, _)) = locate(at + 8 * (STEP + 1)) {
+        if let Some((ahead, _)) = locate(at + 8 * (step + 1)) {
             prefetch(slots, ahead);
         }
         let source = (slots[slot] & position_mask) as usize;
@@ -49,13 +52,13 @@ pub(super) fn find(block: &[u8], scratch: &mut Buffer) -> Vec<Cut> {
             let before = block[..source].iter().rev().zip(block[floor..at].iter().rev());
             let span = at - before.take_while(|(a, b)| a == b).count()
                 ..at + common_len(&block[source..], &block[at..]);
-            if span.len() >= MIN_LEN {
-                (floor, entered) = (span.end, span.end.next_multiple_of(STEP));
+            if span.len() >= min_len {
+                (floor, entered) = (span.end, span.end.next_multiple_of(step));
                 cuts.push(Cut { span, distance: at - source });
                 at = floor;
             }
         }
-        at += STEP + 1;
+        at += step + 1;
     }
     cuts
 }

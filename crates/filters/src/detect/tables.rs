@@ -79,9 +79,11 @@ fn choose(block: &[u8], span: Range<usize>, stride: usize, trial: &mut Trial) ->
 fn best_differences(rows: &[u8], stride: usize, trial: &mut Trial) -> (usize, Records) {
     let whole_len = rows.len() - stride;
     let column_costs = |bytes: &[u8]| -> Vec<u64> {
-        (0..stride)
-            .map(|column| entropy::of(bytes[column..whole_len].iter().step_by(stride)))
-            .collect()
+        let mut counts = vec![[0; 256]; stride];
+        for row in bytes[..whole_len].chunks_exact(stride) {
+            counts.iter_mut().zip(row).for_each(|(counts, &byte)| counts[usize::from(byte)] += 1);
+        }
+        counts.iter().map(entropy::of).collect()
     };
     let plain = column_costs(rows);
     let mut candidates = Vec::new();
