@@ -125,21 +125,21 @@ fn decode_with<const N: usize>(
     scratch: &mut Buffer,
 ) -> Result<(), Error> {
     dispatch!(simd => {
-           let mut history = History::new();
-           let mut questions = Questions::<_, N>::new(Decoder::new(coded), &mut history, scratch);
-           let mut rest = &mut column[..];
-           while !rest.is_empty() {
-               let (byte, len) = questions.run(simd, 0, 1);
-               if questions.coder().overran() {
-    return Err(Error::WrongLength);
-    }
-               // Most runs are short, and one store of fixed size is quicker than a loop.
-               match rest.first_chunk_mut::<32>() {
-                   Some(room) if len <= 32 => room.fill(byte),
-                   _ => rest.get_mut(..len as usize).ok_or(Error::WrongLength)?.fill(byte),
-               }
-               rest = &mut rest[len as usize..];
-           }
-           if questions.coder().is_at_end() { Ok(()) } else { Err(Error::WrongLength) }
-       })
+        let mut history = History::new();
+        let mut questions = Questions::<_, N>::new(Decoder::new(coded), &mut history, scratch);
+        let mut rest = &mut column[..];
+        while !rest.is_empty() {
+            let (byte, len) = questions.run(simd, 0, 1);
+            if questions.coder().overran() {
+                return Err(Error::WrongLength);
+            }
+            // Most runs are short, and one store of fixed size is quicker than a loop.
+            match rest.first_chunk_mut::<32>() {
+                Some(room) if len <= 32 => room.fill(byte),
+                _ => rest.get_mut(..len as usize).ok_or(Error::WrongLength)?.fill(byte),
+            }
+            rest = &mut rest[len as usize..];
+        }
+        if questions.coder().is_at_end() { Ok(()) } else { Err(Error::WrongLength) }
+    })
 }

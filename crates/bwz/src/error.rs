@@ -65,6 +65,12 @@ pub enum Error {
     AlreadyFailed,
 }
 
+impl Error {
+    pub(crate) fn failed_verification() -> Self {
+        Self::Internal("a block does not decode to its input".into())
+    }
+}
+
 /// A place in compressed input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -72,11 +72,12 @@ pub(crate) fn reserve(buffer: &mut Buffer, bytes: usize) -> Result<(), Error> {
         .map_err(|error| Error::Io(io::Error::new(io::ErrorKind::OutOfMemory, error)))
 }
 
-/// Lengthens a block that is being filled, so that it holds at least `wanted` bytes or is `full`.
+/// Sizes a block that is being filled: at least `wanted` bytes, but never more than `full`.
 /// A small input allocates little, and a large one is moved only once.
 pub(crate) fn grow(block: &mut Buffer, wanted: usize, full: usize) -> Result<(), Error> {
     const SMALL: usize = 128 << 10;
-    if block.len() < wanted.min(full) {
+    // A reused buffer comes with the length of a coded block, which may be more than a full one.
+    if !(wanted.min(full)..=full).contains(&block.len()) {
         let len = if wanted <= SMALL { wanted.next_power_of_two().min(full) } else { full };
         reserve(block, len)?;
         block.resize(len);

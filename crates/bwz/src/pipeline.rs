@@ -44,6 +44,8 @@ pub(crate) trait Job: Send + 'static {
     fn is_trivial(&self) -> bool;
 }
 
+type Channel<T> = (Sender<T>, Receiver<T>);
+
 type Outcome<J> = Result<J, Error>;
 type Order<J> = (J, Sender<Outcome<J>>);
 
@@ -58,7 +60,7 @@ pub(crate) struct Pipeline<J> {
     crew: Crew,
     slots: VecDeque<Slot<J>>,
     own: Workspace,
-    orders: Option<(Sender<Order<J>>, Receiver<Order<J>>)>,
+    orders: Option<Channel<Order<J>>>,
     workers: Vec<JoinHandle<()>>,
 }
 

@@ -26,6 +26,11 @@ pub struct Recipe {
 }
 
 impl Recipe {
+    /// The recipe that leaves a block of `block_len` bytes as it is.
+    pub fn none(block_len: usize) -> Self {
+        Self { block_len, segments: Vec::new(), cuts: Vec::new(), reordered: false }
+    }
+
     /// How many bytes are left to be sorted.
     pub fn kept_len(&self) -> usize {
         self.block_len - self.cuts.iter().map(|cut| cut.span.len()).sum::<usize>()

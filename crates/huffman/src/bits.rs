@@ -18,6 +18,11 @@ impl<'a> BitReader<'a> {
         self.position
     }
 
+    /// The number of bits left.
+    pub fn remaining(&self) -> usize {
+        (8 * self.bytes.len()).saturating_sub(self.position)
+    }
+
     /// Whether bits beyond the end have been passed.
     pub fn overran(&self) -> bool {
         self.position > 8 * self.bytes.len()

@@ -35,6 +35,8 @@ pub struct Plan {
     pub lengths: Vec<Vec<u8>>,
     /// Each group's table.
     pub selectors: Vec<u8>,
+    /// What the codes of all symbols come to.
+    pub symbol_bits: u64,
 }
 
 impl Plan {
@@ -132,11 +134,12 @@ impl<const GROUP_LEN: usize> Job<'_, GROUP_LEN> {
         let groups = self.symbols.len().div_ceil(GROUP_LEN);
         let stride = (groups / (SAMPLED_GROUPS_PER_TABLE * self.tables)).isqrt().max(1);
         let mut selectors = Vec::with_capacity(groups);
-        let mut tally = self.first_guess(stride);
+        let mut tally = Tally::new(self.tables);
         if self.tables == 1 {
-            tally = self.first_guess(1);
+            tally.add(self.symbols, 0, 0);
             selectors.resize(groups, 0);
         } else {
+            tally = self.first_guess(stride);
             for round in 0..=SAMPLED_ROUNDS {
                 let stride = if round < SAMPLED_ROUNDS { stride } else { 1 };
                 let costs = self.costs::<LANES>(&tally, round);
@@ -157,7 +160,15 @@ impl<const GROUP_LEN: usize> Job<'_, GROUP_LEN> {
                 });
             }
         }
-        Plan { lengths: tally.lengths(self.alphabet), selectors }
+        let lengths = tally.lengths(self.alphabet);
+        let uses = tally
+            .symbols
+            .iter()
+            .zip(&lengths)
+            .flat_map(|([even, odd], lengths)| even.iter().zip(odd).zip(lengths));
+        let symbol_bits =
+            uses.map(|((even, odd), &length)| u64::from(even + odd) * u64::from(length)).sum();
+        Plan { lengths, selectors, symbol_bits }
     }
 
     /// Every `stride`th stretch; other ones in each round.

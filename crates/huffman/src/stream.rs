@@ -24,12 +24,19 @@ const FIRST_LENGTH: u8 = 2;
 pub fn encode(symbols: &[u16], alphabet: usize, output: &mut [u8]) -> Option<usize> {
     assert!((2..=MAX_ALPHABET).contains(&alphabet));
     assert!(usize::from(symbols.iter().fold(0, |largest, &symbol| symbol.max(largest))) < alphabet);
-    // A table costs bits in step with the alphabet, and each further one gains less.
-    let tables = (symbols.len() / (24 * (alphabet + 30))).isqrt().clamp(1, MAX_TABLES);
-    let plan = Plan::new::<GROUP_LEN>(symbols, alphabet, tables, SwitchCost::ByFrequency);
+    // A table costs bits in step with the alphabet, and each further one gains less. For few symbols
+    // the best number depends much on the data, and trying a second one is cheap.
+    let worth = |price: usize| (symbols.len() / (price * (alphabet + 30))).isqrt().max(1);
+    let (few, many) = (worth(24).min(MAX_TABLES), worth(2).min(8));
+    let make_plan =
+        |tables| Plan::new::<GROUP_LEN>(symbols, alphabet, tables, SwitchCost::ByFrequency);
+    let mut plan = make_plan(few.max(many));
+    if few < many && symbols.len() < 50_000 {
+        plan = std::cmp::min_by_key(make_plan(few), plan, coded_bits);
+    }
 
     let mut writer = BitWriter::new(output);
-    writer.write(tables as u64 - 1, TABLE_COUNT_BITS);
+    writer.write(plan.lengths.len() as u64 - 1, TABLE_COUNT_BITS);
     let codes = write_tables(&plan.lengths, &mut writer);
     let switches = write_tables(&switch_lengths(&plan), &mut writer);
     dispatch!(_ => {
@@ -69,6 +76,14 @@ pub fn decode(coded: &[u8], alphabet: usize, symbols: &mut [u16]) -> Result<(), 
     if reader.position().div_ceil(8) == coded.len() { Ok(()) } else { Err(Error::WrongLength) }
 }
 
+/// What a plan comes to, at a guess of one and a half bits for each selector.
+fn coded_bits(plan: &Plan) -> u64 {
+    let selectors = if plan.lengths.len() > 1 { plan.selectors.len() } else { 0 };
+    let tables =
+        plan.lengths.iter().flat_map(|lengths| steps(lengths)).map(|step| step as usize + 1);
+    plan.symbol_bits + (selectors * 3 / 2 + tables.sum::<usize>()) as u64
+}
+
 /// For each table, the code of the selector that follows it. A lone table needs no selectors.
 fn switch_lengths(plan: &Plan) -> Vec<Vec<u8>> {
     let tables = plan.lengths.len();
@@ -83,16 +98,16 @@ fn switch_lengths(plan: &Plan) -> Vec<Vec<u8>> {
     counts.iter().map(|counts| code_lengths(counts, MAX_WRITTEN_BITS)).collect()
 }
 
-/// Each length is a step from the one before, in unary: 0, +1, -1, +2, -2 and so on.
+/// Each length as a step from the one before: 0, +1, -1, +2, -2 and so on, numbered in that order.
+fn steps(lengths: &[u8]) -> impl Iterator<Item = u32> {
+    let before = [&FIRST_LENGTH].into_iter().chain(lengths);
+    lengths.iter().zip(before).map(|(length, before)| {
+        2 * u32::from(length.abs_diff(*before)) - u32::from(length > before)
+    })
+}
+
 fn write_tables(tables: &[Vec<u8>], writer: &mut BitWriter) -> Vec<Encoder> {
-    for lengths in tables {
-        let mut previous = FIRST_LENGTH;
-        for &length in lengths {
-            let distance = u32::from(length.abs_diff(previous));
-            writer.write_unary(2 * distance - u32::from(length > previous));
-            previous = length;
-        }
-    }
+    tables.iter().flat_map(|lengths| steps(lengths)).for_each(|step| writer.write_unary(step));
     tables.iter().map(|lengths| Encoder::new(lengths)).collect()
 }
 

@@ -1,6 +1,9 @@
 //! Seeded sample data for tests and benchmarks. Each generator returns exactly `len` bytes.
 
+mod reseal;
+
 use fastrand::Rng;
+pub use reseal::reseal;
 
 /// Calls `append` until `len` bytes stand.
 fn grow(len: usize, seed: u64, mut append: impl FnMut(&mut Vec<u8>, &mut Rng)) -> Vec<u8> {

@@ -12,6 +12,8 @@ use crate::pipeline::Workspace;
 use crate::{Damage, alphabet_map};
 
 const MAX_LEN: usize = 9 * BYTES_PER_LEVEL;
+/// A block does not state its length. This is tried first, so that a small file allocates little.
+const SMALL_LEN: usize = 48 << 10;
 /// No block can use more selectors. bzip2 reads any further ones and ignores them.
 const MAX_SELECTORS: usize = MAX_LEN / GROUP_LEN + 2;
 
@@ -19,8 +21,10 @@ const MAX_SELECTORS: usize = MAX_LEN / GROUP_LEN + 2;
 /// that it states. If the bits ran out, the fault is [`Damage::Truncated`].
 pub(super) fn decode(reader: &mut BitReader, workspace: &mut Workspace) -> Result<u32, Fault> {
     let Workspace { other, scratch, .. } = workspace;
-    make_room(other, MAX_LEN)?;
-    make_room(scratch, bwz_bwt::scratch_bytes(MAX_LEN))?;
+    if reader.remaining() > 8 * SMALL_LEN {
+        make_room(other, MAX_LEN)?;
+        make_room(scratch, bwz_bwt::scratch_bytes(MAX_LEN))?;
+    }
     let crc = decode_into(reader, other, scratch);
     if reader.overran() { Err(Damage::Truncated.into()) } else { crc.ok_or(Fault::UNDECODABLE) }
 }
@@ -34,7 +38,10 @@ fn decode_into(reader: &mut BitReader, block: &mut Buffer, scratch: &mut Buffer)
 
     let symbols = read_symbols(reader, alphabet.len() + 2, scratch)?;
 
-    let len = bwz_rle::inverse(symbols, block.scratch(MAX_LEN)).ok().filter(|&len| len > 0)?;
+    let mut rooms = [SMALL_LEN.min(8 * symbols.len()), MAX_LEN].into_iter();
+    let len = rooms
+        .find_map(|room| bwz_rle::inverse(symbols, block.scratch(room)).ok())
+        .filter(|&len| len > 0)?;
     block.resize(len);
 
     bwz_mtf::inverse(block, &alphabet);

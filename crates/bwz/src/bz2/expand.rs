@@ -28,8 +28,7 @@ impl Remainder {
 }
 
 fn expand(expander: &mut Expander, block: &[u8], piece: &mut Buffer) -> Result<(), Fault> {
-    // Five bytes make one run at most, so a tiny block needs little room.
-    let room = PIECE_LEN.min((block.len() / 5 + 2) * MIN_OUTPUT);
+    let room = PIECE_LEN.min(4 * block.len() + 16 * MIN_OUTPUT);
     memory::make_room(piece, room)?;
     let len = expander.expand(block, piece.scratch(room)).map_err(|_| Fault::UNDECODABLE)?;
     piece.resize(len);

@@ -33,7 +33,7 @@ impl Job for EncodeJob {
         self.bits = encode::encode(&mut self.block, self.crc, workspace);
         crate::fault::inject(&mut self.block);
         if self.bits.is_ok() && input.is_some_and(|input| !self.decodes_to(&input, workspace)) {
-            self.bits = Err(Error::Internal("a block does not decode to its input".into()));
+            self.bits = Err(Error::failed_verification());
         }
     }
 

@@ -14,22 +14,27 @@ use crate::pipeline::Workspace;
 const CODED_BYTES_PER_ENTRY: usize = 1024;
 const MAX_ENTRIES: usize = 256;
 
-/// Filters, sorts and codes `block`. Afterwards the payload is `head` followed by `block`.
-/// Returns the method that was used: the one asked for, unless the bytes did not shrink.
+/// Filters, sorts and codes `block`; without a `goal`, no filter is tried. Afterwards the payload
+/// is what was added to `head`, followed by `block`. Returns the recipe, and the method that was used: the one asked
+/// for, unless the bytes did not shrink.
 pub(super) fn forward(
-    goal: Goal,
+    goal: Option<Goal>,
     method: Method,
     block: &mut Buffer,
     head: &mut Vec<u8>,
     workspace: &mut Workspace,
-) -> Result<Method, Error> {
+) -> Result<(Recipe, Method), Error> {
     let Workspace { other, scratch, small, cores } = workspace;
     make_room(other, block.len())?;
     make_room(scratch, bwz_bwt::scratch_bytes(block.len()))?;
     let body = other.scratch(block.len());
 
-    let recipe =
-        bwz_filters::forward(block, body, goal, scratch, |sample| trial_size(sample, small));
+    let recipe = match goal {
+        Some(goal) => {
+            bwz_filters::forward(block, body, goal, scratch, |sample| trial_size(sample, small))
+        }
+        None => Recipe::none(block.len()),
+    };
     recipe.write(head);
     let kept = &block[..recipe.kept_len()];
     let column = &mut body[recipe.noise_len()..][..kept.len()];
@@ -54,11 +59,12 @@ pub(super) fn forward(
     shift_plain_bytes(&mut body[..plain_len], 1);
     other.resize(plain_len + coded_len);
     std::mem::swap(block, other);
-    Ok(method)
+    Ok((recipe, method))
 }
 
-/// Replaces the payload in `block` with the `len` bytes that it stands for.
+/// Replaces the payload in `block`, from `start` on, with the `len` bytes that it stands for.
 pub(super) fn inverse(
+    start: usize,
     method: Method,
     block: &mut Buffer,
     len: usize,
@@ -67,7 +73,7 @@ pub(super) fn inverse(
     let Workspace { other, scratch, small, cores } = workspace;
     make_room(other, len)?;
     make_room(scratch, bwz_bwt::scratch_bytes(len))?;
-    let payload = &mut &block[..];
+    let payload = &mut &block[start..];
     let recipe = Recipe::read(payload, len).map_err(|error| match error {
         bwz_filters::Error::UnknownFilter(number) => Fault::TooNew("filter", number),
         _ => Fault::UNDECODABLE,

@@ -4,7 +4,9 @@
 
 mod chain;
 mod coders;
+mod encode_job;
 mod index;
+mod payload;
 mod reader;
 mod record;
 mod writer;

@@ -6,9 +6,9 @@ use std::io::{Read, Seek};
 
 use bwz_cpu::Buffer;
 
-use super::chain;
 use super::coders::Method;
 use super::index::{Entry, Page};
+use super::payload;
 use super::record::{HEADER_LEN, Header, Kind, MAGIC, STREAM_HEADER, VERSION};
 use crate::error::Fault;
 use crate::memory::{self, Crew};
@@ -32,7 +32,7 @@ impl Job for DecodeJob {
     fn run(&mut self, workspace: &mut Workspace) {
         self.result = (|| {
             self.header.check_payload(&self.block)?;
-            chain::inverse(self.method, &mut self.block, self.header.original_len, workspace)?;
+            payload::decode(self.method, &mut self.block, self.header.original_len, workspace)?;
             Ok(Damage::check_sum(self.header.content_crc, crc32fast::hash(&self.block))?)
         })();
     }

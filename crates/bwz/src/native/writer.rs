@@ -6,12 +6,12 @@ use bwz_arith::Model;
 use bwz_cpu::Buffer;
 use bwz_filters::Goal;
 
-use super::chain;
 use super::coders::Method;
+use super::encode_job::{EncodeJob, Style};
 use super::index::Page;
-use super::record::{Header, Kind, STREAM_HEADER};
+use super::record::STREAM_HEADER;
 use crate::memory::{self, Budget, Crew};
-use crate::pipeline::{Job, Pipeline, Workspace};
+use crate::pipeline::Pipeline;
 use crate::source::read_some;
 use crate::{EncoderOptions, Error};
 
@@ -28,59 +28,9 @@ const LEVELS: [(usize, Method); 9] = [
     (32 << 10, Method::Arithmetic(Model::Rich)),
 ];
 
-struct EncodeJob {
-    goal: Goal,
-    method: Method,
-    verify: bool,
-    offset: u64,
-    /// The original bytes; afterwards the payload, but for its head.
-    block: Buffer,
-    head: Vec<u8>,
-    result: Result<Header, Error>,
-}
-
-impl Job for EncodeJob {
-    fn run(&mut self, workspace: &mut Workspace) {
-        self.result = self.encode(workspace);
-    }
-
-    fn is_trivial(&self) -> bool {
-        false
-    }
-}
-
-impl EncodeJob {
-    fn encode(&mut self, workspace: &mut Workspace) -> Result<Header, Error> {
-        let (original_len, content_crc) = (self.block.len(), crc32fast::hash(&self.block));
-        let original = self.verify.then(|| Buffer::from(&self.block[..]));
-        let method =
-            chain::forward(self.goal, self.method, &mut self.block, &mut self.head, workspace)?;
-        crate::fault::inject(&mut self.block);
-        let payload_len = self.head.len() + self.block.len();
-        if let Some(original) = original {
-            let mut copy = Buffer::new();
-            let (head, rest) = copy.scratch(payload_len).split_at_mut(self.head.len());
-            head.copy_from_slice(&self.head);
-            rest.copy_from_slice(&self.block);
-            if chain::inverse(method, &mut copy, original_len, workspace).is_err()
-                || *copy != *original
-            {
-                return Err(Error::Internal("a block does not decode to its input".into()));
-            }
-        }
-        let mut crc = crc32fast::Hasher::new();
-        crc.update(&self.head);
-        crc.update(&self.block);
-        let (kind, offset, payload_crc) = (Kind::Block(method), self.offset, crc.finalize());
-        Ok(Header { kind, offset, original_len, payload_len, content_crc, payload_crc })
-    }
-}
-
 pub(crate) struct Writer {
-    goal: Goal,
-    method: Method,
+    style: Style,
     block_size: usize,
-    verify: bool,
     budget: Budget,
     pipeline: Pipeline<EncodeJob>,
     /// The block being filled, of which `filled` bytes are.
@@ -95,11 +45,10 @@ pub(crate) struct Writer {
 impl Writer {
     pub fn new(level: u32, block_size: Option<usize>, options: &EncoderOptions) -> Self {
         let (level_kib, method) = LEVELS[level as usize - 1];
+        let goal = if level == 1 { Goal::Speed } else { Goal::Size };
         let mut writer = Self {
-            goal: if level == 1 { Goal::Speed } else { Goal::Size },
-            method,
+            style: Style { goal, method, verify: options.verify },
             block_size: block_size.unwrap_or(level_kib << 10),
-            verify: options.verify,
             budget: options.budget,
             pipeline: Pipeline::new(Crew::SOLO),
             block: Buffer::new(),
@@ -115,7 +64,7 @@ impl Writer {
 
     /// Verifying holds two more copies of a block, beside the usual seven.
     fn crew(&self, block_len: usize) -> Result<Crew, Error> {
-        self.budget.crew(block_len + if self.verify { block_len / 3 } else { 0 })
+        self.budget.crew(block_len + if self.style.verify { block_len / 3 } else { 0 })
     }
 
     /// Reads once from `input` into the current block. `hint` is how much may be waiting there.
@@ -145,37 +94,29 @@ impl Writer {
     fn submit(&mut self) {
         let mut block = std::mem::take(&mut self.block);
         block.resize(std::mem::take(&mut self.filled));
-        let Self { goal, method, verify, submitted_len: offset, .. } = *self;
+        let offset = self.submitted_len;
         self.submitted_len += block.len() as u64;
-        let result = Err(Error::AlreadyFailed);
-        self.pipeline.push(EncodeJob {
-            goal,
-            method,
-            verify,
-            offset,
-            block,
-            head: Vec::new(),
-            result,
-        });
+        let is_last = block.len() < self.block_size;
+        self.pipeline.push(EncodeJob::new(self.style, block, offset, is_last));
     }
 
     /// Returns whether there was a block to write.
     fn write_oldest(&mut self, output: &mut impl Write) -> Result<bool, Error> {
         let Some(job) = self.pipeline.pop()? else { return Ok(false) };
-        let header = job.result?;
+        let (header, payload) = job.result?;
         let (mut front, mut page) = self.open_page();
         if page.is_full() {
             self.seal(std::mem::replace(&mut page, Page::new(false)), false, &mut front);
         }
         front.extend(header.to_bytes());
-        front.extend(job.head);
+        front.extend(payload.head);
         output.write_all(&front)?;
-        output.write_all(&job.block)?;
+        output.write_all(&payload.body)?;
         page.add(&header);
         self.page = Some(page);
         self.written_len += header.original_len as u64;
         if self.filled == 0 {
-            self.block = job.block;
+            self.block = payload.body;
         }
         Ok(true)
     }

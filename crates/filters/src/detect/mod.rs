@@ -69,9 +69,9 @@ impl Trial<'_> {
     }
 }
 
-/// About `len` bytes of `bytes`, from up to four places, each a multiple of `unit` from the start.
+/// About `len` bytes of `bytes`, from four places, each a multiple of `unit` from the start.
 fn sample(bytes: &[u8], len: usize, unit: usize) -> Vec<u8> {
-    let places = (len / CHUNK_LEN).clamp(1, 4);
+    let places = 4;
     let (share, piece) = (bytes.len() / places / unit, len.min(bytes.len()) / places / unit);
     let start = |place: usize| (place * share + (share - piece) / 2) * unit;
     (0..places).map(|place| &bytes[start(place)..][..piece * unit]).collect::<Vec<_>>().concat()

@@ -8,7 +8,7 @@ use crate::cuts::Cut;
 
 const PIECE_LEN: usize = 16 << 10;
 /// A piece is no noise once this many of its sampled strings stand elsewhere too.
-const MAX_ECHOES: u8 = 3;
+const MAX_ECHOES: u8 = 2;
 
 pub(super) fn find(block: &[u8], gaps: &[Range<usize>]) -> Vec<Cut> {
     let pieces = gaps.iter().flat_map(|gap| {
@@ -31,28 +31,34 @@ pub(super) fn find(block: &[u8], gaps: &[Range<usize>]) -> Vec<Cut> {
     cuts
 }
 
-/// Whether coding each byte by its frequency would gain under half a percent or so.
+/// Whether neither a byte's frequency nor the byte before it would save half a percent or so.
 fn is_even(bytes: &[u8]) -> bool {
-    // Chi-squared against the even spread; chance alone gives about 255.
-    let is_within = |bytes: &[u8], limit: usize| {
-        let mut counts = [0u32; 256];
-        bytes.iter().for_each(|&byte| counts[usize::from(byte)] += 1);
-        let squares: usize = counts.iter().map(|&count| (count * count) as usize).sum();
-        256 * squares / bytes.len() - bytes.len() < limit
-    };
-    is_within(&bytes[..256], 600) && is_within(bytes, 300 + bytes.len() / 24)
+    let limit = 330 + bytes.len() / 64;
+    let pairs = || bytes.iter().zip(&bytes[1..]);
+    unevenness(bytes[..256].iter().copied()) < 600
+        && unevenness(bytes.iter().copied()) < limit
+        && unevenness(pairs().step_by(2).map(|(a, b)| (a & 0xf0) | b >> 4)) < limit
+        && unevenness(pairs().step_by(2).map(|(a, b)| a.wrapping_sub(*b))) < limit
+}
+
+/// Chi-squared against the even spread; chance alone gives about 255.
+fn unevenness(values: impl ExactSizeIterator<Item = u8>) -> usize {
+    let (len, mut counts) = (values.len(), [0u32; 256]);
+    values.for_each(|value| counts[usize::from(value)] += 1);
+    let squares: u64 = counts.iter().map(|&count| u64::from(count * count)).sum();
+    (256 * squares / len as u64) as usize - len
 }
 
 /// For each piece, how many of a sample of its short strings occur twice among the pieces. The
 /// sample is chosen by content, so both occurrences are in it or neither.
 fn echoes(block: &[u8], pieces: &[Range<usize>]) -> Vec<u8> {
     let mut echoes = vec![0u8; pieces.len()];
-    // A slot holds the five bytes after a marker byte, above the number of their piece.
-    let mut slots = vec![0u64; pieces.len() * PIECE_LEN / 128];
+    // A slot holds the five bytes after one of eight marker bytes, above the number of their piece.
+    let mut slots = vec![0u64; pieces.len() * PIECE_LEN / 64];
     dispatch!(simd => for (index, piece) in pieces.iter().enumerate() {
         let bytes = &block[piece.clone()];
         for (base, chunk) in (0..).step_by(64).zip(bytes[..bytes.len() - 8].as_chunks().0) {
-            for offset in set_bits(simd.equal_bytes(chunk, &[0x5a; 64])) {
+            for offset in set_bits(simd.equal_bytes(&chunk.map(|byte: u8| byte % 32), &[20; 64])) {
                 let string = u64::from_le_bytes(*bytes[base + offset + 1..].first_chunk().expect("8 spare")) << 24;
                 let hash = (string >> 24).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
                 let slot = ((hash * slots.len() as u64) >> 32) as usize;

@@ -70,9 +70,11 @@ fn choose(block: &[u8], span: Range<usize>, stride: usize, trial: &mut Trial) ->
         .map(Filter::Records)
         .map(|filter| (trial.cost_with(&rows, &Segment { span: skip..rows.len(), filter }), filter))
         .min_by_key(|&(cost, _)| cost)?;
-    // A sample hides the far repeats that favour the plain bytes, hence the margin.
     let plain = (trial.cost)(&rows);
-    (10 * cost < 9 * plain).then(|| Segment { span: span.start + skip..span.end, filter })
+    // A sample hides the far repeats that favour the plain bytes, and a small table has more of them
+    // in its surroundings, hence the margin.
+    let percent = if span.len() < 128 << 10 { 75 } else { 90 };
+    (100 * cost < percent * plain).then(|| Segment { span: span.start + skip..span.end, filter })
 }
 
 /// The fields, and the bytes to skip before the first, whose differences have the least entropy.

@@ -1,0 +1,57 @@
+//! Each stage's inverse on arbitrary input, and the sort beside a naive one. The first byte chooses.
+#![no_main]
+
+use bwz_arith::Model;
+use bwz_bwt::{Buffer, EntryPoints};
+use bwz_filters::Recipe;
+use bwz_mtf::Alphabet;
+use bwz_rle::byte_runs::Expander;
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let Some((&[stage, low, high, small], data)) = input.split_first_chunk() else { return };
+    let (number, mut copy, scratch) = (usize::from(u16::from_le_bytes([low, high])), data.to_vec(), &mut Buffer::new());
+    match stage % 8 {
+        0 => {
+            let spacing_log2 = small % 32;
+            let rows = (0..data.len().div_ceil(1 << spacing_log2).max(1)).map(|entry| (number + entry) as u32);
+            let _ = bwz_bwt::inverse(&mut copy, &EntryPoints::new(spacing_log2, rows.collect()).unwrap(), scratch);
+        }
+        1 => {
+            let alphabet = Alphabet::of(&[low, high, small]);
+            bwz_mtf::inverse(&mut copy, &alphabet);
+            bwz_mtf::forward(&mut copy, &alphabet);
+            assert!(copy == data);
+        }
+        2 => {
+            let symbols: Vec<u16> = data.iter().map(|&byte| byte.into()).collect();
+            let (mut ranks, mut again) = (vec![0; number], vec![0; bwz_rle::max_symbols(number)]);
+            if let Ok(len) = bwz_rle::inverse(&symbols, &mut ranks) {
+                let count = bwz_rle::forward(&ranks[..len], &mut again);
+                assert!(again[..count] == symbols);
+            }
+        }
+        3 => {
+            let (mut expander, mut piece) = (Expander::new(), vec![0; 259 + number % 999]);
+            while let Ok(1..) = expander.expand(data, &mut piece) {}
+        }
+        4 => drop(bwz_huffman::decode(data, usize::from(small) + 2, &mut vec![0; number])),
+        5 => {
+            let model = if small % 2 == 0 { Model::Lean } else { Model::Rich };
+            let _ = bwz_arith::decode(model, data, &mut vec![0; number], scratch);
+        }
+        6 => {
+            if let Ok(recipe) = Recipe::read(&mut &*data, number) {
+                let bytes = |len| data.iter().copied().cycle().take(len).collect::<Vec<_>>();
+                let (mut kept, noise) = (bytes(recipe.kept_len()), bytes(recipe.noise_len()));
+                bwz_filters::inverse(&recipe, &mut kept, &noise, &mut vec![0; number], scratch);
+            }
+        }
+        _ => {
+            bwz_bwt::forward(data, &mut copy, scratch);
+            let doubled = data.repeat(2);
+            let mut rotations: Vec<_> = (0..data.len()).map(|start| &doubled[start..][..data.len()]).collect();
+            rotations.sort_unstable();
+            assert!(copy.iter().eq(rotations.iter().filter_map(|rotation| rotation.last())));
+        }
+    }
+});
