@@ -12,7 +12,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             std::fs::write(format!("{folder}/seed-{count}"), bytes)
         })
     };
-    for (_, data) in [0, 40, 900, 2500, 17_000].into_iter().flat_map(|len| bwz_samples::every_kind(len, 1)) {
+    for (_, data) in
+        [0, 40, 900, 2500, 17_000].into_iter().flat_map(|len| bwz_samples::every_kind(len, 1))
+    {
         for (choice, level) in [(0, 1), (1, 4), (2, 7), (3, 9)] {
             let packed = EncoderOptions::new().level(level).compress(&data)?;
             save(&["decode_bwz"], &packed)?;
@@ -23,11 +25,15 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         save(&["decode_bz2", "recover"], &packed.repeat(if data.len() < 100 { 2 } else { 1 }))?;
 
         let data = &data[..data.len().min(2500)];
-        let (symbols, mut coded): (Vec<u16>, _) = (data.iter().map(|&byte| byte.into()).collect(), vec![0; 9000]);
+        let (symbols, mut coded): (Vec<u16>, _) =
+            (data.iter().map(|&byte| byte.into()).collect(), vec![0; 9000]);
         let len = bwz_huffman::encode(&symbols, 257, &mut coded).ok_or("no room")?;
         let [low, high] = (data.len() as u16).to_le_bytes();
         for stage in 0..8 {
-            save(&["stages"], &[&[stage, low, high, 255], if stage == 4 { &coded[..len] } else { data }].concat())?;
+            save(
+                &["stages"],
+                &[&[stage, low, high, 255], if stage == 4 { &coded[..len] } else { data }].concat(),
+            )?;
         }
     }
     Ok(())

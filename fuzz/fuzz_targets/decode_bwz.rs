@@ -9,7 +9,9 @@ mod plain;
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let file = resealed(input);
     let decoded = no_bug(options(input).decompress(&file));
-    if let Some(decoded) = decoded.filter(|decoded| file.starts_with(b"BWZ") && decoded.len() < 3000) {
+    if let Some(decoded) =
+        decoded.filter(|decoded| file.starts_with(b"BWZ") && decoded.len() < 3000)
+    {
         assert!(plain::decode(&file).0 == decoded);
     }
 });

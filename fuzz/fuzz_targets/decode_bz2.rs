@@ -38,7 +38,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut file = input.to_vec();
     let mut ours = options(input).decompress(&file);
     for _ in 0..2 {
-        if let Err(Error::Damaged { damage: Damage::Checksum { stored, computed, .. }, .. }) = ours {
+        if let Err(Error::Damaged { damage: Damage::Checksum { stored, computed, .. }, .. }) = ours
+        {
             mend(&mut file, stored, computed);
             ours = options(input).decompress(&file);
         }

@@ -13,7 +13,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut decoder = Decoder::with_options(Cursor::new(&file), &options);
     let end = no_bug(decoder.seek(SeekFrom::End(0)));
     if let Some(whole) = &whole {
-        assert_eq!([summary.map(|summary| summary.original_len), end], [Some(whole.len() as u64); 2]);
+        assert_eq!(
+            [summary.map(|summary| summary.original_len), end],
+            [Some(whole.len() as u64); 2]
+        );
     }
     for quarters in [2, 0, 3, 5] {
         let (offset, mut part) = (end.unwrap_or(400) / 4 * quarters, Vec::new());

@@ -9,12 +9,18 @@ use bwz_rle::byte_runs::Expander;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&[stage, low, high, small], data)) = input.split_first_chunk() else { return };
-    let (number, mut copy, scratch) = (usize::from(u16::from_le_bytes([low, high])), data.to_vec(), &mut Buffer::new());
+    let (number, mut copy, scratch) =
+        (usize::from(u16::from_le_bytes([low, high])), data.to_vec(), &mut Buffer::new());
     match stage % 8 {
         0 => {
             let spacing_log2 = small % 32;
-            let rows = (0..data.len().div_ceil(1 << spacing_log2).max(1)).map(|entry| (number + entry) as u32);
-            let _ = bwz_bwt::inverse(&mut copy, &EntryPoints::new(spacing_log2, rows.collect()).unwrap(), scratch);
+            let rows = (0..data.len().div_ceil(1 << spacing_log2).max(1))
+                .map(|entry| (number + entry) as u32);
+            let _ = bwz_bwt::inverse(
+                &mut copy,
+                &EntryPoints::new(spacing_log2, rows.collect()).unwrap(),
+                scratch,
+            );
         }
         1 => {
             let alphabet = Alphabet::of(&[low, high, small]);
@@ -49,7 +55,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         _ => {
             bwz_bwt::forward(data, &mut copy, scratch);
             let doubled = data.repeat(2);
-            let mut rotations: Vec<_> = (0..data.len()).map(|start| &doubled[start..][..data.len()]).collect();
+            let mut rotations: Vec<_> =
+                (0..data.len()).map(|start| &doubled[start..][..data.len()]).collect();
             rotations.sort_unstable();
             assert!(copy.iter().eq(rotations.iter().filter_map(|rotation| rotation.last())));
         }

@@ -1,0 +1,76 @@
+//! Each stage alone, both ways, on what the stage before it leaves.
+
+mod input;
+
+use bwz_arith::Model;
+use bwz_bwt::Buffer;
+use bwz_filters::Goal;
+use bwz_mtf::Alphabet;
+use criterion::{BatchSize, Bencher, Criterion, Throughput, criterion_group, criterion_main};
+
+const LEN: usize = 3 << 20;
+
+/// Times `work` on fresh copies of `data`.
+fn in_place<T>(bencher: &mut Bencher, data: &[u8], mut work: impl FnMut(&mut [u8]) -> T) {
+    bencher.iter_batched_ref(|| data.to_vec(), |data| work(data), BatchSize::LargeInput);
+}
+
+fn stages(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("stages");
+    group.throughput(Throughput::Bytes(LEN as u64)).sample_size(10);
+    let (block, mut scratch, mut room) = (input::block(LEN), Buffer::new(), vec![0; 2 * LEN]);
+
+    let mut filter = |block: &mut [u8], noise: &mut [u8]| {
+        bwz_filters::forward(block, noise, Goal::Size, &mut scratch, <[u8]>::len)
+    };
+    group.bench_function("filters/forward", |b| in_place(b, &block, |it| filter(it, &mut room)));
+    let (mut kept, mut noise) = (block.clone(), vec![0; LEN]);
+    let recipe = filter(&mut kept, &mut noise);
+    let (kept, noise) = (&kept[..recipe.kept_len()], &noise[..recipe.noise_len()]);
+    group.bench_function("filters/inverse", |b| {
+        in_place(b, kept, |it| {
+            bwz_filters::inverse(&recipe, it, noise, &mut room[..LEN], &mut scratch)
+        });
+    });
+
+    // The transform has a benchmark of its own.
+    let mut column = vec![0; LEN];
+    bwz_bwt::forward(&block, &mut column, &mut scratch);
+
+    let (alphabet, mut ranks) = (Alphabet::of(&column), column.clone());
+    bwz_mtf::forward(&mut ranks, &alphabet);
+    group.bench_function("mtf/forward", |b| {
+        in_place(b, &column, |it| bwz_mtf::forward(it, &alphabet))
+    });
+    group.bench_function("mtf/inverse", |b| {
+        in_place(b, &ranks, |it| bwz_mtf::inverse(it, &alphabet))
+    });
+
+    let mut symbols = vec![0; bwz_rle::max_symbols(LEN)];
+    let count = bwz_rle::forward(&ranks, &mut symbols);
+    group.bench_function("rle/forward", |b| b.iter(|| bwz_rle::forward(&ranks, &mut symbols)));
+    symbols.truncate(count);
+    group.bench_function("rle/inverse", |b| {
+        b.iter(|| bwz_rle::inverse(&symbols, &mut room).unwrap())
+    });
+
+    let kinds = alphabet.len() + 1;
+    let mut encode = || bwz_huffman::encode(&symbols, kinds, &mut room).unwrap();
+    let len = encode();
+    group.bench_function("huffman/encode", |b| b.iter(&mut encode));
+    group.bench_function("huffman/decode", |b| {
+        b.iter(|| bwz_huffman::decode(&room[..len], kinds, &mut symbols).unwrap());
+    });
+
+    for (name, model) in [("lean", Model::Lean), ("rich", Model::Rich)] {
+        let mut encode = || bwz_arith::encode(model, &column, &mut room, &mut scratch).unwrap();
+        let len = encode();
+        group.bench_function(format!("{name}/encode"), |b| b.iter(&mut encode));
+        group.bench_function(format!("{name}/decode"), |b| {
+            b.iter(|| bwz_arith::decode(model, &room[..len], &mut column, &mut scratch).unwrap());
+        });
+    }
+}
+
+criterion_group!(benches, stages);
+criterion_main!(benches);

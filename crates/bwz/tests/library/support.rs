@@ -1,0 +1,107 @@
+//! What several groups of tests need.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+
+use bwz::{DecoderOptions, EncoderOptions, Error, Format};
+
+/// The smallest block of a `.bwz`.
+pub const BLOCK: usize = 64 << 10;
+pub const HEADER_LEN: usize = 33;
+
+pub fn small_blocks() -> EncoderOptions {
+    EncoderOptions::new().block_size(BLOCK as u64)
+}
+
+pub fn bz2(level: u32) -> EncoderOptions {
+    EncoderOptions::new().format(Format::Bz2).level(level)
+}
+
+/// Each way to code a block, with the smallest blocks.
+pub fn methods() -> [(&'static str, EncoderOptions); 5] {
+    let level = |level| small_blocks().level(level);
+    [
+        ("fast", level(1)),
+        ("default", level(4)),
+        ("lean", level(7)),
+        ("rich", level(9)),
+        ("bz2", bz2(1)),
+    ]
+}
+
+pub fn both_formats() -> [EncoderOptions; 2] {
+    [small_blocks(), bz2(1)]
+}
+
+pub fn decode(file: &[u8], threads: usize) -> Result<Vec<u8>, Error> {
+    DecoderOptions::new().threads(threads).decompress(file)
+}
+
+pub fn peer_compress(data: &[u8], level: u32) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::new(level));
+    encoder.write_all(data).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// Reads one stream only.
+pub fn peer_decompress(file: &[u8]) -> io::Result<Vec<u8>> {
+    let mut data = Vec::new();
+    bzip2::read::BzDecoder::new(file).read_to_end(&mut data).map(|_| data)
+}
+
+/// Where the records of a one-stream `.bwz` lie, the end record last.
+pub fn records(file: &[u8]) -> Vec<Range<usize>> {
+    let record = |start: usize| {
+        let payload_len = u32::from_le_bytes(*file.get(start + 17..)?.first_chunk()?);
+        Some(start..start + HEADER_LEN + payload_len as usize)
+    };
+    std::iter::successors(record(5), |before| record(before.end)).collect()
+}
+
+/// Gives at most `step` bytes a call, and is interrupted before each.
+pub struct Trickle<'a> {
+    bytes: &'a [u8],
+    step: usize,
+    was_interrupted: bool,
+}
+
+impl<'a> Trickle<'a> {
+    pub fn new(bytes: &'a [u8], step: usize) -> Self {
+        Self { bytes, step, was_interrupted: false }
+    }
+}
+
+impl Read for Trickle<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.was_interrupted ^= true;
+        if self.was_interrupted {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        let len = buffer.len().min(self.step);
+        self.bytes.read(&mut buffer[..len])
+    }
+}
+
+/// Counts the bytes that are read.
+pub struct Counted<'a> {
+    cursor: io::Cursor<&'a [u8]>,
+    pub count: usize,
+}
+
+impl<'a> Counted<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { cursor: io::Cursor::new(bytes), count: 0 }
+    }
+}
+
+impl Read for Counted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.cursor.read(buffer).inspect(|len| self.count += len)
+    }
+}
+
+impl Seek for Counted<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.cursor.seek(to)
+    }
+}

@@ -1,0 +1,84 @@
+//! Filters undo exactly, are chosen where they pay, and leave ordinary data alone.
+
+use bwz_filters::{Buffer, Goal, Recipe};
+use bwz_samples as samples;
+
+/// A stand-in for the later stages: how many different strings of three bytes there are.
+fn cost(bytes: &[u8]) -> usize {
+    bytes.windows(3).collect::<std::collections::HashSet<_>>().len()
+}
+
+/// Returns the recipe and the kept bytes, after checking the way back.
+fn filtered(original: &[u8], goal: Goal) -> (Recipe, Vec<u8>) {
+    let (mut block, mut noise) = (original.to_vec(), vec![0; original.len()]);
+    let mut scratch = Buffer::new();
+    let recipe = bwz_filters::forward(&mut block, &mut noise, goal, &mut scratch, cost);
+    block.truncate(recipe.kept_len());
+
+    let (mut header, mut back) = (Vec::new(), vec![0; original.len()]);
+    recipe.write(&mut header);
+    assert_eq!(Recipe::read(&mut &header[..], original.len()).as_ref(), Ok(&recipe));
+    bwz_filters::inverse(
+        &recipe,
+        &mut block.clone(),
+        &noise[..recipe.noise_len()],
+        &mut back,
+        &mut scratch,
+    );
+    assert!(back == original);
+    (recipe, block)
+}
+
+#[test]
+fn every_kind_comes_back() {
+    for len in [0, 1, 31, 129, 801, 4095, 4096, 4097, 16_385, 70_001] {
+        for (_, data) in samples::every_kind(len, len as u64) {
+            filtered(&data, Goal::Size);
+            filtered(&data, Goal::Speed);
+        }
+    }
+    filtered(&samples::mixed(1 << 20, 1), Goal::Size);
+}
+
+#[test]
+fn text_is_left_alone() {
+    assert_eq!(filtered(&samples::text(200_000, 2), Goal::Size).0, Recipe::none(200_000));
+}
+
+#[test]
+fn code_and_tables_gain_at_any_place_in_an_archive() {
+    for make in [samples::x86, samples::arm64, samples::audio, samples::records] {
+        for before in [0, 5001, 30_002] {
+            let data =
+                [samples::text(before, 3), make(200_000, 3), samples::text(9000, 4)].concat();
+            let (_, kept) = filtered(&data, Goal::Size);
+            assert!(2 * cost(&kept) < cost(&data), "{} of {}", cost(&kept), cost(&data));
+        }
+    }
+}
+
+#[test]
+fn repeats_and_noise_are_not_kept() {
+    let (text, noise) = (samples::text(50_000, 5), samples::random(200_000, 5));
+    let (recipe, _) = filtered(&[&text[..], &noise, &text, &noise].concat(), Goal::Size);
+    assert!(recipe.noise_len() > 160_000 && recipe.kept_len() + recipe.noise_len() <= 250_100);
+}
+
+#[test]
+fn any_recipe_that_reads_can_be_undone() {
+    let (mut header, mut rng, mut read) = (Vec::new(), fastrand::Rng::with_seed(6), 0);
+    let data =
+        [samples::x86(9000, 6), samples::audio(20_000, 6), samples::repeats(5000, 6)].concat();
+    filtered(&data, Goal::Size).0.write(&mut header);
+    for _ in 0..2000 {
+        let mut changed = header.clone();
+        samples::mutate(&mut changed, &mut rng);
+        if let Ok(recipe) = Recipe::read(&mut &changed[..], data.len()) {
+            let (mut kept, noise) =
+                (data[..recipe.kept_len()].to_vec(), &data[..recipe.noise_len()]);
+            bwz_filters::inverse(&recipe, &mut kept, noise, &mut data.clone(), &mut Buffer::new());
+            read += 1;
+        }
+    }
+    assert!(read > 100);
+}
