@@ -56,10 +56,22 @@ pub enum Error {
 ///
 /// If the two slices differ in length or are longer than [`MAX_LEN`].
 pub fn forward(block: &[u8], last_column: &mut [u8], scratch: &mut Buffer) -> EntryPoints {
+    forward_with_starts(block, last_column, scratch).0
+}
+
+/// Also tells where each row's rotation starts, from 1 to the block's length; nothing if all rows
+/// are equal. For the bwz crates alone; it may change in any release.
+#[doc(hidden)]
+pub fn forward_with_starts<'a>(
+    block: &[u8],
+    last_column: &mut [u8],
+    scratch: &'a mut Buffer,
+) -> (EntryPoints, &'a [u32]) {
     assert!(block.len() == last_column.len() && block.len() <= MAX_LEN);
     let mut entries = EntryPoints::for_len(block.len());
-    sort::last_column(block, last_column, &mut entries, scratch.scratch(block.len() + 1));
-    entries
+    let work = scratch.scratch(block.len() + 1);
+    let starts = sort::last_column(block, last_column, &mut entries, work);
+    (entries, starts)
 }
 
 /// Turns a last column back into its block, in place.

@@ -12,12 +12,14 @@ use crate::lengths::code_lengths;
 pub(crate) const MAX_TABLES: usize = 16;
 /// Costs are in eighths of a bit; a group of 50 symbols of 20 bits still fits 16 bits.
 const BIT: u16 = 8;
-const SAMPLED_ROUNDS: usize = 3;
+const SAMPLED_ROUNDS: usize = 5;
+/// The first rounds go by probabilities, and the others by the lengths of real codes.
+const SMOOTH_ROUNDS: usize = 3;
 
 /// A sample is made of stretches of this many groups, so that it shows the switches between tables.
 const STRETCH_GROUPS: usize = 8;
 /// With this many groups for each table, all are sampled; the sample grows as the root of the rest.
-const SAMPLED_GROUPS_PER_TABLE: usize = 10;
+const SAMPLED_GROUPS_PER_TABLE: usize = 40;
 
 /// What naming a group's table costs in the format at hand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -194,7 +196,7 @@ impl<const GROUP_LEN: usize> Job<'_, GROUP_LEN> {
         // Lanes beyond the tables cost more than any group can.
         let mut costs =
             Costs { symbols: [[0; LANES]; MAX_ALPHABET], switches: [[1 << 15; LANES]; LANES] };
-        if round + 1 < SAMPLED_ROUNDS {
+        if round < SMOOTH_ROUNDS {
             // Whole bits hide small differences, and the tables would stop moving too early.
             for (table, [even, odd]) in tally.symbols.iter().enumerate() {
                 let total = even.iter().chain(odd).sum::<u32>() + self.alphabet as u32 / 2;

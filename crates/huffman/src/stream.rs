@@ -24,16 +24,7 @@ const FIRST_LENGTH: u8 = 2;
 pub fn encode(symbols: &[u16], alphabet: usize, output: &mut [u8]) -> Option<usize> {
     assert!((2..=MAX_ALPHABET).contains(&alphabet));
     assert!(usize::from(symbols.iter().fold(0, |largest, &symbol| symbol.max(largest))) < alphabet);
-    // A table costs bits in step with the alphabet, and each further one gains less. For few symbols
-    // the best number depends much on the data, and trying a second one is cheap.
-    let worth = |price: usize| (symbols.len() / (price * (alphabet + 30))).isqrt().max(1);
-    let (few, many) = (worth(24).min(MAX_TABLES), worth(2).min(8));
-    let make_plan =
-        |tables| Plan::new::<GROUP_LEN>(symbols, alphabet, tables, SwitchCost::ByFrequency);
-    let mut plan = make_plan(few.max(many));
-    if few < many && symbols.len() < 50_000 {
-        plan = std::cmp::min_by_key(make_plan(few), plan, coded_bits);
-    }
+    let plan = best_plan(symbols, alphabet);
 
     let mut writer = BitWriter::new(output);
     writer.write(plan.lengths.len() as u64 - 1, TABLE_COUNT_BITS);
@@ -76,12 +67,41 @@ pub fn decode(coded: &[u8], alphabet: usize, symbols: &mut [u16]) -> Result<(), 
     if reader.position().div_ceil(8) == coded.len() { Ok(()) } else { Err(Error::WrongLength) }
 }
 
-/// What a plan comes to, at a guess of one and a half bits for each selector.
+/// A table costs bits in step with the alphabet, and each further one gains less. For few symbols
+/// the best number depends much on the data, and trying is cheap: tables are added while they pay.
+fn best_plan(symbols: &[u16], alphabet: usize) -> Plan {
+    const FEW_SYMBOLS: usize = 50_000;
+    let plan = |tables| Plan::new::<GROUP_LEN>(symbols, alphabet, tables, SwitchCost::ByFrequency);
+    let worth = |price: usize| (symbols.len() / (price * (alphabet + 30))).isqrt().max(1);
+    let (mut tables, mut more) = (worth(24).min(MAX_TABLES), worth(2).min(8));
+    if symbols.len() >= FEW_SYMBOLS {
+        return plan(tables.max(more));
+    }
+    let mut best = plan(tables);
+    while tables < MAX_TABLES && symbols.len() > 4 * GROUP_LEN * tables {
+        tables = more.clamp(tables + 1, MAX_TABLES);
+        let other = plan(tables);
+        if coded_bits(&other) >= coded_bits(&best) {
+            break;
+        }
+        (best, more) = (other, 2 * tables);
+    }
+    best
+}
+
 fn coded_bits(plan: &Plan) -> u64 {
-    let selectors = if plan.lengths.len() > 1 { plan.selectors.len() } else { 0 };
-    let tables =
-        plan.lengths.iter().flat_map(|lengths| steps(lengths)).map(|step| step as usize + 1);
-    plan.symbol_bits + (selectors * 3 / 2 + tables.sum::<usize>()) as u64
+    let switches = switch_lengths(plan);
+    let switch_bits =
+        |(before, table): (usize, usize)| Some(u32::from(switches.get(before)?[table]));
+    let tables = plan.lengths.iter().chain(&switches).flat_map(|lengths| steps(lengths));
+    let overhead = tables.map(|step| step + 1).chain(switches_of(plan).filter_map(switch_bits));
+    plan.symbol_bits + overhead.map(u64::from).sum::<u64>()
+}
+
+/// Each group's table, after the one before it.
+fn switches_of(plan: &Plan) -> impl Iterator<Item = (usize, usize)> {
+    let tables = plan.selectors.iter().map(|&table| usize::from(table));
+    [0].into_iter().chain(tables.clone()).zip(tables)
 }
 
 /// For each table, the code of the selector that follows it. A lone table needs no selectors.
@@ -90,11 +110,8 @@ fn switch_lengths(plan: &Plan) -> Vec<Vec<u8>> {
     if tables == 1 {
         return Vec::new();
     }
-    let (mut counts, mut previous) = (vec![vec![0; tables]; tables], 0);
-    for &table in &plan.selectors {
-        counts[previous][usize::from(table)] += 1;
-        previous = table.into();
-    }
+    let mut counts = vec![vec![0; tables]; tables];
+    switches_of(plan).for_each(|(before, table)| counts[before][table] += 1);
     counts.iter().map(|counts| code_lengths(counts, MAX_WRITTEN_BITS)).collect()
 }
 

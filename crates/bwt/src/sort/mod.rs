@@ -35,22 +35,25 @@ use valleys::Valleys;
 const GROUP_START: u32 = 1 << 31;
 
 /// Writes the last column of `block` and the rows of `entries`. `work` is longer than `block`.
-pub(crate) fn last_column(
+/// Returns the rows' positions, with the block's length for 0, if sorting was needed.
+pub(crate) fn last_column<'a>(
     block: &[u8],
     column: &mut [u8],
     entries: &mut EntryPoints,
-    work: &mut [u32],
-) {
+    work: &'a mut [u32],
+) -> &'a [u32] {
     let valleys = Valleys::find(block);
     if valleys.len() == 0 {
         // One symbol throughout: every row is the block itself.
-        return column.copy_from_slice(block);
+        column.copy_from_slice(block);
+        return &[];
     }
     match phrases::name(block, &valleys, work) {
         Some(alphabet) => sort_by_names(valleys.len(), alphabet, work),
         None => sort_valleys(block, &valleys, work),
     }
     induce_bytes::induce(block, &valleys, work, column, entries);
+    &work[..block.len()]
 }
 
 /// Leaves in `work[..valleys.len()]` the valleys' numbers, in the order of their rotations.

@@ -1,22 +1,18 @@
 //! One block through the stages, and back.
 
-use bwz_bwt::EntryPoints;
 use bwz_cpu::Buffer;
-use bwz_filters::{Goal, Recipe, varint};
+use bwz_filters::{Goal, Recipe};
 
 use super::coders::{self, Method};
+use super::pieces::Pieces;
 use crate::Error;
 use crate::error::Fault;
 use crate::memory::make_room;
 use crate::pipeline::Workspace;
 
-/// An entry point takes three bytes or so; it is kept only for this many coded ones.
-const CODED_BYTES_PER_ENTRY: usize = 1024;
-const MAX_ENTRIES: usize = 256;
-
 /// Filters, sorts and codes `block`; without a `goal`, no filter is tried. Afterwards the payload
-/// is what was added to `head`, followed by `block`. Returns the recipe, and the method that was used: the one asked
-/// for, unless the bytes did not shrink.
+/// is what was added to `head`, followed by `block`. Returns the recipe, and the method that was
+/// used: the one asked for, unless the bytes did not shrink.
 pub(super) fn forward(
     goal: Option<Goal>,
     method: Method,
@@ -39,12 +35,11 @@ pub(super) fn forward(
     let kept = &block[..recipe.kept_len()];
     let column = &mut body[recipe.noise_len()..][..kept.len()];
 
-    let mut entries = bwz_bwt::forward(kept, column, scratch);
+    let pieces = Pieces::sort(kept, column, scratch, small);
 
     let mut parameters = Vec::new();
     let coded_len = coders::encode(method, column, &mut parameters, scratch, small, cores);
-    entries.thin_out(coded_len.unwrap_or(0) / CODED_BYTES_PER_ENTRY);
-    write_entries(&entries, &mut parameters);
+    pieces.write(coded_len.unwrap_or(0), &mut parameters);
 
     let (method, plain_len, coded_len) = match coded_len {
         Some(coded_len) if coded_len + parameters.len() < kept.len() => {
@@ -64,9 +59,9 @@ pub(super) fn forward(
 
 /// Replaces the payload in `block`, from `start` on, with the `len` bytes that it stands for.
 pub(super) fn inverse(
-    start: usize,
     method: Method,
     block: &mut Buffer,
+    start: usize,
     len: usize,
     workspace: &mut Workspace,
 ) -> Result<(), Fault> {
@@ -86,10 +81,10 @@ pub(super) fn inverse(
         let column = &mut body[recipe.noise_len()..];
         let parameters = coders::Parameters::read(method, payload, column.len());
         parameters.and_then(|parameters| {
-            let entries = read_entries(payload, column.len())?;
+            let pieces = Pieces::read(payload, column.len())?;
             let noise = payload.split_off(..recipe.noise_len())?;
             coders::decode(&parameters, payload, column, scratch, small, cores)?;
-            bwz_bwt::inverse(column, &entries, scratch).ok()?;
+            pieces.invert(column, scratch)?;
             Some(noise)
         })
     };
@@ -109,21 +104,9 @@ fn shift_plain_bytes(bytes: &mut [u8], amount: u8) {
     bytes.iter_mut().for_each(|byte| *byte = byte.wrapping_add(amount));
 }
 
-/// What a sample comes to at the Huffman levels; the filters are chosen by it at every level.
+/// What a sample of a block comes to; the filters are chosen by it.
 fn trial_size(sample: &[u8], scratch: &mut Buffer) -> usize {
     let mut column = vec![0; sample.len()];
     bwz_bwt::forward(sample, &mut column, scratch);
-    coders::encode_huffman(&mut column, &mut Vec::new(), scratch).unwrap_or(sample.len())
-}
-
-fn write_entries(entries: &EntryPoints, output: &mut Vec<u8>) {
-    output.push(entries.spacing_log2());
-    entries.rows().iter().for_each(|&row| varint::write(output, row.into()));
-}
-
-fn read_entries(input: &mut &[u8], len: usize) -> Option<EntryPoints> {
-    let spacing_log2 = varint::read_up_to(input, 31)?;
-    let count = Some(len.div_ceil(1 << spacing_log2)).filter(|&count| count <= MAX_ENTRIES)?;
-    let rows = (0..count).map(|_| varint::read_up_to(input, len).map(|row| row as u32));
-    EntryPoints::new(spacing_log2 as u8, rows.collect::<Option<_>>()?).ok()
+    coders::huffman_size(column, scratch)
 }

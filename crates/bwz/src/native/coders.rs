@@ -65,7 +65,12 @@ pub(super) fn encode(
     }
 }
 
-pub(super) fn encode_huffman(
+/// What a sample of a last column comes to at the Huffman levels. Choices go by it at every level.
+pub(super) fn huffman_size(mut column: Vec<u8>, scratch: &mut Buffer) -> usize {
+    encode_huffman(&mut column, &mut Vec::new(), scratch).unwrap_or(column.len())
+}
+
+fn encode_huffman(
     column: &mut [u8],
     parameters: &mut Vec<u8>,
     scratch: &mut Buffer,

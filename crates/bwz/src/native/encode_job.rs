@@ -72,8 +72,8 @@ impl EncodeJob {
     }
 
     /// Filters are chosen by estimates. Those are weakest on little data, on data that is mostly
-    /// runs, and on data so regular that listing its repeats takes most of the payload. In just those
-    /// cases another way costs little to try.
+    /// runs, and on data so regular that its repeats may be cheaper to sort than to list. In just
+    /// those cases another way costs little to try.
     fn smallest_payload(&self, block: Buffer, workspace: &mut Workspace) -> Result<Payload, Error> {
         let (Style { goal, method, .. }, len) = (self.style, block.len());
         if goal == Goal::Speed {
@@ -84,9 +84,9 @@ impl EncodeJob {
         let (mut best, recipe) =
             Payload::encode(block, Preparation::Filters(goal), method, workspace)?;
 
-        let is_mostly_lists = best.head.len() > 1000.max(best.body.len());
         let doubts_filters = recipe != Recipe::none(len)
-            && (self.is_small && recipe.noise_len() < len || is_mostly_lists);
+            && (self.is_small && recipe.noise_len() < len
+                || has_costly_lists(&best, len - recipe.kept_len()));
         if !doubts_filters && packed.is_none() {
             return Ok(best);
         }
@@ -104,4 +104,10 @@ impl EncodeJob {
         }
         Ok(best)
     }
+}
+
+/// Whether the recipe is most of the payload, or a fair part of it that lists only short repeats.
+fn has_costly_lists(payload: &Payload, cut_len: usize) -> bool {
+    let (lists, coded) = (payload.head.len(), payload.body.len());
+    lists > 1000 && (lists > coded || lists > coded / 32 && cut_len < 150 * lists)
 }

@@ -7,6 +7,7 @@ mod coders;
 mod encode_job;
 mod index;
 mod payload;
+mod pieces;
 mod reader;
 mod record;
 mod writer;

@@ -94,9 +94,9 @@ pub(super) fn decode(
     let packed_len = varint::read_up_to(&mut rest, len).ok_or(Fault::UNDECODABLE)?;
     let start = block.len() - rest.len();
     if packed_len == 0 {
-        return chain::inverse(start, method, block, len, workspace);
+        return chain::inverse(method, block, start, len, workspace);
     }
-    chain::inverse(start, method, block, packed_len, workspace)?;
+    chain::inverse(method, block, start, packed_len, workspace)?;
     // The expander stops only at the end or once it is past `len`.
     let room = len + MIN_OUTPUT;
     make_room(&mut workspace.other, room)?;
