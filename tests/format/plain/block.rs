@@ -1,0 +1,99 @@
+//! "A block's payload"
+
+use super::filters::Recipe;
+use super::{Features, Input, arithmetic, huffman};
+
+pub fn decode(
+    kind: u64,
+    mut input: Input,
+    original_len: usize,
+    features: &mut Features,
+) -> Vec<u8> {
+    features.insert(["stored", "huffman", "lean", "rich"][kind as usize]);
+    let packed_len = input.size();
+    let recipe = Recipe::read(&mut input, if packed_len == 0 { original_len } else { packed_len });
+    let (noise_len, k) = recipe.noise_and_kept_lens();
+    let unshifted =
+        |bytes: &[u8]| bytes.iter().map(|byte| byte.wrapping_sub(1)).collect::<Vec<_>>();
+
+    let (noise, kept);
+    if kind == 0 {
+        (noise, kept) = (unshifted(input.take(noise_len)), unshifted(input.0));
+    } else {
+        let set = (kind == 1).then(|| huffman::Parameters::read(&mut input));
+        let parts = if kind == 1 { 0 } else { input.size() };
+        let coded_lens: Vec<_> = (0..parts).map(|_| input.size()).collect();
+        let pieces = read_pieces(&mut input, k);
+        features.extend((pieces.len() > 1).then_some("several pieces"));
+        features.extend((pieces[0].rows.len() > 1).then_some("several entry points"));
+        features.extend((parts > 1).then_some("several parts"));
+        noise = unshifted(input.take(noise_len));
+        let column = match set {
+            Some(parameters) => huffman::decode(parameters, input.0, features),
+            None => coded_lens.into_iter().fold(Vec::new(), |column, coded_len| {
+                let len = k.div_ceil(parts).min(k - column.len());
+                [column, arithmetic::decode(kind == 3, input.take(coded_len), len)].concat()
+            }),
+        };
+        let mut column = Input(&column);
+        kept = pieces.iter().flat_map(|piece| invert(column.take(piece.len), piece)).collect();
+    }
+    assert_eq!(kept.len(), k);
+
+    let bytes = recipe.undo(kept, noise, features);
+    if packed_len == 0 {
+        return bytes;
+    }
+    features.insert("packed runs");
+    unpack_runs(&bytes)
+}
+
+struct Piece {
+    len: usize,
+    spacing: usize,
+    rows: Vec<usize>,
+}
+
+fn read_pieces(input: &mut Input, mut rest: usize) -> Vec<Piece> {
+    let mut pieces = Vec::new();
+    while rest > 0 {
+        let tag = input.size();
+        let (len, spacing) = (if tag >= 32 { input.size() } else { rest }, 1 << (tag % 32));
+        let rows = (0..len.div_ceil(spacing)).map(|_| input.size()).collect();
+        pieces.push(Piece { len, spacing, rows });
+        rest -= len;
+    }
+    pieces
+}
+
+fn invert(column: &[u8], piece: &Piece) -> Vec<u8> {
+    let mut next: Vec<usize> = (0..column.len()).collect();
+    next.sort_by_key(|&row| column[row]);
+    let walk = |mut row: usize, steps: usize| -> Vec<u8> {
+        let step = |_| {
+            row = next[row];
+            column[row]
+        };
+        (0..steps).map(step).collect()
+    };
+    let bytes = walk(piece.rows[0], column.len());
+    for (part, &row) in bytes.chunks(piece.spacing).zip(&piece.rows) {
+        assert!(walk(row, part.len()) == part);
+    }
+    bytes
+}
+
+fn unpack_runs(packed: &[u8]) -> Vec<u8> {
+    let (mut bytes, mut equal) = (Vec::new(), 0);
+    for &byte in packed {
+        if equal == 4 {
+            bytes.resize(bytes.len() + usize::from(byte), bytes[bytes.len() - 1]);
+            equal = 0;
+        } else {
+            equal = if bytes.last() == Some(&byte) { equal + 1 } else { 1 };
+            bytes.push(byte);
+        }
+    }
+    assert!(equal < 4);
+    bytes
+}

@@ -1,0 +1,88 @@
+//! "The Huffman method"
+
+use std::collections::BTreeMap;
+
+use super::{Features, Input};
+
+pub struct Parameters {
+    members: Vec<u8>,
+    symbol_count: usize,
+}
+
+impl Parameters {
+    pub fn read(input: &mut Input) -> Self {
+        let set_bits = |word: u64| (0..16u8).filter(move |bit| word >> (15 - bit) & 1 == 1);
+        let mut members = Vec::new();
+        for range in set_bits(input.big_endian(2)) {
+            members.extend(set_bits(input.big_endian(2)).map(|byte| 16 * range + byte));
+        }
+        Self { members, symbol_count: input.size() }
+    }
+}
+
+/// The symbol of each length and codeword.
+type Code = BTreeMap<(usize, usize), usize>;
+
+struct Bits<'a>(&'a [u8], usize);
+
+impl Bits<'_> {
+    fn bit(&mut self) -> usize {
+        let at = self.1;
+        self.1 += 1;
+        usize::from(self.0[at / 8] >> (7 - at % 8) & 1)
+    }
+
+    fn code(&mut self, symbols: usize) -> Code {
+        let (mut length, mut order) = (2, Vec::new());
+        for symbol in 0..symbols {
+            let count = (0..).take_while(|_| self.bit() == 1).count();
+            length = if count % 2 == 1 { length + count.div_ceil(2) } else { length - count / 2 };
+            assert!((1..=17).contains(&length));
+            order.push((length, symbol));
+        }
+        order.sort();
+        let (mut code, mut codeword, mut previous) = (Code::new(), 0, 0);
+        for (length, symbol) in order {
+            codeword <<= length - previous;
+            code.insert((length, codeword), symbol);
+            (codeword, previous) = (codeword + 1, length);
+        }
+        assert_eq!(codeword, 1 << previous);
+        code
+    }
+
+    fn symbol(&mut self, code: &Code) -> usize {
+        let mut read = (0, 0);
+        while !code.contains_key(&read) {
+            read = (read.0 + 1, 2 * read.1 + self.bit());
+        }
+        code[&read]
+    }
+}
+
+pub fn decode(parameters: Parameters, coded: &[u8], features: &mut Features) -> Vec<u8> {
+    let (mut list, mut bits) = (parameters.members, Bits(coded, 0));
+    let t = (0..4).fold(0, |number, _| 2 * number + bits.bit()) + 1;
+    let tables: Vec<_> = (0..t).map(|_| bits.code(list.len() + 1)).collect();
+    let selectors: Vec<_> = (0..t).filter(|_| t > 1).map(|_| bits.code(t)).collect();
+    features.insert(if t > 1 { "several tables" } else { "one table" });
+
+    let (mut column, mut table, mut weight) = (Vec::new(), 0, 1);
+    for index in 0..parameters.symbol_count {
+        if t > 1 && index % 32 == 0 {
+            table = bits.symbol(&selectors[table]);
+        }
+        let symbol = bits.symbol(&tables[table]);
+        if symbol < 2 {
+            column.resize(column.len() + (symbol + 1) * weight, list[0]);
+            weight *= 2;
+        } else {
+            let byte = list.remove(symbol - 1);
+            list.insert(0, byte);
+            column.push(byte);
+            weight = 1;
+        }
+    }
+    assert_eq!(bits.1.div_ceil(8), coded.len());
+    column
+}
