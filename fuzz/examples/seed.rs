@@ -32,7 +32,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         for stage in 0..8 {
             save(
                 &["stages"],
-                &[&[stage, low, high, 255], if stage == 4 { &coded[..len] } else { data }].concat(),
+                &[&[stage, low, high, 255][..], if stage == 4 { &coded[..len] } else { data }]
+                    .concat(),
             )?;
         }
     }
