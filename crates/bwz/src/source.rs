@@ -49,10 +49,10 @@ impl<R: Read> Source<R> {
         Ok(&self.buffer[self.start..self.end])
     }
 
-    /// Moves the window to the front once that frees a good part, so each byte moves only a few times.
+    /// Moves the window to the front once that frees half the buffer, so a byte moves about once.
     fn make_room(&mut self) -> io::Result<()> {
         let len = self.buffer.len();
-        if self.start > len / 4 && len >= LARGEST_READ {
+        if self.start > len / 2 && len >= LARGEST_READ {
             self.buffer.copy_within(self.start..self.end, 0);
             (self.start, self.end) = (0, self.end - self.start);
         } else {

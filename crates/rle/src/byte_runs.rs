@@ -28,14 +28,19 @@ const MAX_COUNT: u8 = 251;
 pub const MIN_OUTPUT: usize = 4 + 255;
 /// What one look at the input covers: 64 pairs of neighbours.
 const LOOK: usize = 65;
+/// From here on, a look cannot tell whether a run of four starts.
+const ALL_PLAIN: usize = 62;
 
-/// How many bytes from the start of `bytes` are in no run of four (at most 62), and whether such a
-/// run starts right after them.
+/// Bit `i` is set if bytes `i` and `i + 1` are equal.
 #[inline(always)]
-fn bytes_before_run(simd: impl Simd, bytes: &[u8; LOOK]) -> (usize, bool) {
-    let same = simd.equal_bytes(bytes.first_chunk().expect("64"), bytes.last_chunk().expect("64"));
-    let runs = same & same >> 1 & same >> 2;
-    ((runs.trailing_zeros() as usize).min(62), runs != 0)
+fn equal_neighbours(simd: impl Simd, bytes: &[u8; LOOK]) -> u64 {
+    simd.equal_bytes(bytes.first_chunk().expect("64"), bytes.last_chunk().expect("64"))
+}
+
+/// How many bytes at the front are in no run of four. Below [`ALL_PLAIN`], one starts after them.
+#[inline(always)]
+fn bytes_before_run(same: u64) -> usize {
+    (same & same >> 1 & same >> 2 | 1 << ALL_PLAIN).trailing_zeros() as usize
 }
 
 /// Fills one block with coded bytes. The result does not depend on how the input is cut up.
@@ -71,12 +76,19 @@ impl Packer {
                 if self.copies == 0 || byte != self.byte {
                     // A run starts here, so a look ahead sees all of it.
                     while let (Some(bytes), Some(room)) =
-                        (input[taken..].first_chunk(), block[self.len..].first_chunk_mut())
+                        (input[taken..].first_chunk(), block[self.len..].first_chunk_mut::<{ LOOK + 2 }>())
                     {
-                        *room = *bytes;
-                        let (plain, run_follows) = bytes_before_run(simd, bytes);
-                        (taken, self.len) = (taken + plain, self.len + plain);
-                        if run_follows {
+                        room[..LOOK].copy_from_slice(bytes);
+                        let same = equal_neighbours(simd, bytes);
+                        let plain = bytes_before_run(same);
+                        let run = (same >> plain).trailing_ones() as usize + 1;
+                        // A run that ends within the look is packed at once, with no branch on
+                        // whether there is one. Otherwise the count lands where nothing is kept.
+                        let is_packed = (plain < ALL_PLAIN) & (plain + run < LOOK);
+                        room[plain + 4] = (run as u8).wrapping_sub(4);
+                        taken += plain + usize::from(is_packed) * run;
+                        self.len += plain + usize::from(is_packed) * 5;
+                        if run == LOOK {
                             break;
                         }
                     }
@@ -150,7 +162,7 @@ impl Expander {
                         room[0] = byte;
                         let plain = rest.first_chunk().map_or(1, |bytes| {
                             room[..64].copy_from_slice(&rest[..64]);
-                            bytes_before_run(simd, bytes).0
+                            bytes_before_run(equal_neighbours(simd, bytes))
                         });
                         (plain, plain)
                     }

@@ -7,13 +7,13 @@ use bwz_huffman::parts::BitReader;
 
 use super::{BLOCK_MAGIC, MAGIC_BITS};
 
-/// A bit for each pair of bytes that stands in the magic's first 47 bits.
-static PAIRS: [u8; 8192] = {
-    let mut pairs = [0; 8192];
+/// A bit for each pair of bytes that stands in the magic's first 47 bits, read little-endian.
+static PAIRS: [u32; 2048] = {
+    let mut pairs = [0; 2048];
     let mut skipped_bits = 0;
     while skipped_bits < 32 {
-        let pair = (BLOCK_MAGIC >> (32 - skipped_bits)) as u16;
-        pairs[pair as usize / 8] |= 1 << (pair % 8);
+        let pair = ((BLOCK_MAGIC >> (32 - skipped_bits)) as u16).swap_bytes();
+        pairs[pair as usize / 32] |= 1 << (pair % 32);
         skipped_bits += 1;
     }
     pairs
@@ -22,11 +22,24 @@ static PAIRS: [u8; 8192] = {
 /// The first bit, from `from_bit` on, at which the whole magic stands in `bytes`. The same bits can
 /// occur inside a block, so this is only a candidate for a block's start.
 pub(crate) fn find_block(bytes: &[u8], from_bit: usize) -> Option<usize> {
-    let first_byte = from_bit / 8;
-    let mut at = first_byte;
+    let is_in_magic = |high: u8, low: u8| {
+        let pair = usize::from(u16::from_le_bytes([high, low]));
+        PAIRS[pair / 32] >> (pair % 32) & 1 == 1
+    };
+    let mut at = from_bit / 8;
     while let Some(&[high, low]) = bytes.get(at..at + 2) {
-        let pair = usize::from(u16::from_be_bytes([high, low]));
-        if PAIRS[pair / 8] >> (pair % 8) & 1 == 1 {
+        // This runs on one thread, so sixteen pairs share one bounds check and one branch.
+        if let Some(stretch) = bytes[at..].first_chunk::<64>()
+            && !stretch
+                .as_chunks::<4>()
+                .0
+                .iter()
+                .fold(false, |any, word| any | is_in_magic(word[0], word[1]))
+        {
+            at += 64;
+            continue;
+        }
+        if is_in_magic(high, low) {
             let is_magic = |&bit: &usize| {
                 let mut reader = BitReader::new(bytes, bit);
                 reader.read(MAGIC_BITS) == BLOCK_MAGIC && !reader.overran()
@@ -48,7 +61,7 @@ mod tests {
 
     #[test]
     fn finds_the_magic_at_every_bit_from_every_start() {
-        for bit in 0..100usize {
+        for bit in (0..100usize).chain(480..1100) {
             let mut bytes = vec![0; (bit + 48).div_ceil(8)];
             let mut writer = BitWriter::new(&mut bytes);
             (0..bit).for_each(|i| writer.write(i as u64 % 3 % 2, 1));

@@ -6,7 +6,7 @@
 use std::io::Write;
 
 use bwz_cpu::Buffer;
-use bwz_huffman::parts::{BitReader, BitWriter};
+use bwz_huffman::parts::BitReader;
 use bwz_rle::byte_runs::Packer;
 
 use super::crc::{self, Crc};
@@ -61,15 +61,15 @@ pub(crate) struct Writer {
     packer: Packer,
     block_crc: Crc,
     stream_crc: u32,
-    /// Bits that are not written yet, as a value and a count: the stream header at first, later
-    /// what does not fill a byte.
-    pending: (u64, u32),
+    /// Empty once it is written.
+    header: Vec<u8>,
+    /// The bits that did not fill a byte, at the top of one, and their number.
+    pending: (u8, usize),
     joined: Buffer,
 }
 
 impl Writer {
     pub fn new(level: u32, options: &EncoderOptions) -> Result<Self, Error> {
-        let header = STREAM_MAGIC.iter().fold(0, |bits, &byte| bits << 8 | u64::from(byte));
         Ok(Self {
             verify: options.verify,
             block_size: level as usize * BYTES_PER_LEVEL - UNUSED_BYTES,
@@ -78,7 +78,8 @@ impl Writer {
             packer: Packer::new(),
             block_crc: Crc::default(),
             stream_crc: 0,
-            pending: (header << 8 | (u64::from(b'0') + u64::from(level)), 32),
+            header: [STREAM_MAGIC, &[b'0' + level as u8]].concat(),
+            pending: (0, 0),
             joined: Buffer::new(),
         })
     }
@@ -127,19 +128,23 @@ impl Writer {
 
     /// Writes the whole bytes that the pending bits and the first `bits` of `bytes` make.
     fn append(&mut self, bytes: &[u8], bits: usize, output: &mut impl Write) -> Result<(), Error> {
-        memory::make_room(&mut self.joined, bytes.len() + 16)?;
-        let joined = self.joined.scratch(bytes.len() + 16);
-        let (mut reader, mut writer) = (BitReader::new(bytes, 0), BitWriter::new(joined));
-        if self.pending.1 > 0 {
-            writer.write(self.pending.0, self.pending.1);
-        }
-        while reader.position() < bits {
-            let count = (bits - reader.position()).min(56) as u32;
-            writer.write(reader.read(count), count);
-        }
-        let total = bits + self.pending.1 as usize;
-        let (whole_bytes, odd_bits) = (total / 8, total as u32 % 8);
-        self.pending = (u64::from(joined[whole_bytes]) >> (8 - odd_bits), odd_bits);
+        output.write_all(&std::mem::take(&mut self.header))?;
+        let (words, tail) = bytes.as_chunks::<8>();
+        memory::make_room(&mut self.joined, 8 * (words.len() + 1))?;
+        let joined = self.joined.scratch::<[u8; 8]>(words.len() + 1);
+        let (odd_byte, shift) = self.pending;
+        let mut carried = u64::from(odd_byte) << 56;
+        let mut shifted = |word: [u8; 8]| {
+            let (word, low_bits) =
+                (u64::from_be_bytes(word).rotate_right(shift as u32), u64::MAX >> shift);
+            (std::mem::replace(&mut carried, word & !low_bits) | word & low_bits).to_be_bytes()
+        };
+        joined.iter_mut().zip(words).for_each(|(to, &word)| *to = shifted(word));
+        joined[words.len()] =
+            shifted(std::array::from_fn(|index| tail.get(index).copied().unwrap_or(0)));
+        let joined = joined.as_flattened();
+        let (whole_bytes, odd_bits) = ((bits + shift) / 8, (bits + shift) % 8);
+        self.pending = (joined[whole_bytes] & !(0xff >> odd_bits), odd_bits);
         Ok(output.write_all(&joined[..whole_bytes])?)
     }
 
