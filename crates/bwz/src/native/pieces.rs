@@ -13,8 +13,6 @@ use super::coders;
 /// As a `.bz2` block, so that no data sorts much better in that format.
 const PIECE_LEN: usize = 900_000;
 const MAX_PIECES: usize = 2048;
-/// An entry point takes three bytes or so; it is kept only for this many coded ones.
-const CODED_BYTES_PER_ENTRY: usize = 1024;
 const MAX_ENTRIES: usize = 256;
 
 /// The length of each stretch that was sorted alone, and where to start inverting it.
@@ -47,7 +45,7 @@ impl Pieces {
     pub fn write(self, coded_len: usize, output: &mut Vec<u8>) {
         let count = self.0.len();
         for (number, (len, mut entries)) in (1..).zip(self.0) {
-            entries.thin_out(coded_len / count / CODED_BYTES_PER_ENTRY);
+            entries.thin_out(entries_to_keep(len, coded_len / count));
             output.push(entries.spacing_log2() + if number < count { 32 } else { 0 });
             if number < count {
                 varint::write(output, len as u64);
@@ -70,6 +68,16 @@ impl Pieces {
             rest -= len;
         }
         Some(Self(pieces))
+    }
+}
+
+/// An entry point takes three bytes or so, which a kilobyte of output can afford. A few are of no
+/// use: in a short piece the inverse finds more by itself, and a long one needs many to be quick.
+fn entries_to_keep(len: usize, coded_len: usize) -> usize {
+    const ENOUGH: usize = 24;
+    match coded_len / 1024 {
+        ..ENOUGH if len <= 2 << 20 => 1,
+        affordable => affordable.max(ENOUGH),
     }
 }
 
