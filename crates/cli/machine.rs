@@ -12,24 +12,23 @@ fn number_after(path: &str, label: &str) -> Option<u64> {
     word_after(&read_to_string(path).ok()?, label)?.parse().ok()
 }
 
-fn address_space_limit() -> Option<u64> {
+pub fn address_space_limit() -> Option<u64> {
     number_after("/proc/self/limits", "Max address space")
 }
 
 /// Three quarters of the least of physical memory and the cgroups' limits, or half of the limit on
 /// address space if that is less; threads' stacks and heaps take much of that without using it.
-pub fn memory_limit() -> Option<u64> {
+pub fn memory_limit(address_space: Option<u64>) -> Option<u64> {
     let physical = number_after("/proc/meminfo", "MemTotal:").map(|kib| kib << 10);
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
     let memory = physical.into_iter().chain(cgroup_limit(&groups, Path::new("/sys/fs/cgroup")));
-    let address_space = address_space_limit();
     memory.map(|bytes| bytes / 4 * 3).chain(address_space.map(|bytes| bytes / 2)).min()
 }
 
 /// `threads`, or fewer if their stacks and heaps would not fit the other half of the address space.
 /// The C library sets 64 MiB aside for each, twice that for a moment, and the signals' thread is one.
-pub fn threads_that_fit(threads: usize) -> usize {
-    let Some(bytes) = address_space_limit() else { return threads };
+pub fn threads_that_fit(threads: usize, address_space: Option<u64>) -> usize {
+    let Some(bytes) = address_space else { return threads };
     let room = (bytes / 2 / (68 << 20)).saturating_sub(2).max(1);
     room.min(if threads == 0 { cores() } else { threads } as u64) as usize
 }

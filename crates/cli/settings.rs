@@ -57,8 +57,9 @@ pub struct Settings {
 impl Settings {
     /// Compressing standard input, within `threads` (0 for all) and `memory` (the machine's if none).
     pub fn new(format: Format, threads: usize, memory: Option<u64>) -> Self {
-        let memory = memory.or_else(machine::memory_limit).unwrap_or(u64::MAX);
-        let threads = machine::threads_that_fit(threads);
+        let address_space = machine::address_space_limit();
+        let memory = memory.or_else(|| machine::memory_limit(address_space)).unwrap_or(u64::MAX);
+        let threads = machine::threads_that_fit(threads, address_space);
         Self {
             operation: Operation::Compress,
             files: vec!["-".into()],

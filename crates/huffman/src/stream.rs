@@ -78,13 +78,15 @@ fn best_plan(symbols: &[u16], alphabet: usize) -> Plan {
         return plan(tables.max(more));
     }
     let mut best = plan(tables);
+    let mut best_bits = coded_bits(&best);
     while tables < MAX_TABLES && symbols.len() > 4 * GROUP_LEN * tables {
         tables = more.clamp(tables + 1, MAX_TABLES);
         let other = plan(tables);
-        if coded_bits(&other) >= coded_bits(&best) {
+        let other_bits = coded_bits(&other);
+        if other_bits >= best_bits {
             break;
         }
-        (best, more) = (other, 2 * tables);
+        (best, best_bits, more) = (other, other_bits, 2 * tables);
     }
     best
 }
