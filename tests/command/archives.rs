@@ -160,7 +160,9 @@ fn a_file_that_cannot_be_read_or_that_changes_is_named_and_the_rest_is_kept() {
 #[test]
 fn a_size_beyond_8_gib_is_stated_in_the_header() {
     let here = Scratch::new();
-    let ran = here.run("truncate -s 9G big; bwz -1 -ac big | head -c 2000 | bwz --members --json");
+    let ran = here.run(
+        "truncate -s 9G big; bwz -1 -ac --no-sparse big | head -c 2000 | bwz --members --json",
+    );
     assert_eq!(
         serde_json::from_slice::<serde_json::Value>(&ran.stdout).unwrap()[0]["size"],
         9u64 << 30

@@ -2,8 +2,10 @@
 #![cfg(unix)]
 
 mod archives;
+mod backups;
 mod bad_input;
 mod bench;
+mod beside_tar;
 mod everyday;
 mod file_systems;
 mod memory;
@@ -13,6 +15,7 @@ mod nothing_lost;
 mod parts;
 mod pipes;
 mod scratch;
+mod selecting;
 mod signals;
 mod stand_in;
 mod streams;

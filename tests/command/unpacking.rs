@@ -27,12 +27,10 @@ fn nothing_outside_is_written_linked_or_changed() {
     let here = Scratch::new();
     here.ok("mkdir outside; echo mine >outside/file");
     let absolute = here.path("outside/file").display().to_string();
-    let cases: [&[_]; 10] = [
+    let cases: [&[_]; 8] = [
         &[("../outside/file", Regular, "x")],
         &[("a/../../outside/new", Regular, "x")],
-        &[(&absolute, Regular, "x")],
         &[("link", Symlink, "../outside"), ("link/new", Regular, "x")],
-        &[("link", Symlink, "../outside"), ("link/", Directory, "")],
         &[("there/new", Regular, "x")],
         &[("hard", Link, "../outside/file")],
         &[("hard", Link, &absolute)],
@@ -66,10 +64,20 @@ fn nothing_outside_is_written_linked_or_changed() {
             ("twin", Regular, "x"),
             ("d/", Directory, ""),
             ("d", Symlink, "../outside"),
+            ("link", Symlink, "../outside"),
+            ("link/", Directory, ""),
+            ("link/file", Regular, "x"),
+            ("there/", Directory, ""),
+            ("there/file", Regular, "x"),
         ],
     );
     let mode = here.path("outside").metadata().unwrap().mode();
-    assert_eq!(here.says("bwz -xf t.bwz -C in; cat in/soft in/twin outside/file"), "xxmine\n");
+    assert_eq!(
+        here.says(
+            "bwz -xf t.bwz -C in; cat in/soft in/twin in/link/file in/there/file outside/file"
+        ),
+        "xxxxmine\n"
+    );
     assert_eq!(here.path("outside").metadata().unwrap().mode(), mode);
 }
 
@@ -98,10 +106,73 @@ fn no_file_is_left_half_written() {
 fn set_id_bits_and_devices_are_for_root_alone() {
     let here = Scratch::new();
     pack(&here, &[("a", Regular, "x"), ("null", Char, "")]);
-    here.run(&format!("{} -x t.bwz", here.unprivileged()))
-        .says(1, "null: refused: only root makes devices");
-    assert_eq!(here.says("stat -c %a a"), "777\n");
+    here.run(&format!("umask 022; {} -x t.bwz", here.unprivileged()))
+        .says(1, "null: refused: only root makes devices")
+        .says(1, "a: warning: set-id");
+    assert_eq!(here.says("stat -c %a a"), "755\n");
     if root_can("mknod null c 1 3") {
         assert_eq!(here.says("bwz -xf t.bwz; stat -c %a a; test -c null"), "6777\n");
     }
+}
+
+#[test]
+fn a_leading_slash_is_taken_off_with_one_warning() {
+    let here = Scratch::new();
+    pack(&here, &[("/x/y", Regular, "1"), ("//x/z", Link, "/x/y")]);
+    let ran = here.run("bwz -x t.bwz -C o; cat o/x/y o/x/z");
+    assert_eq!((ran.says(0, "leading /").stderr.lines().count(), ran.text()), (1, "11".into()));
+}
+
+#[test]
+fn a_member_that_cannot_be_made_is_a_failure() {
+    let here = Scratch::new();
+    pack(&here, &[("rest", EntryType::new(b'M'), ""), ("a", Regular, "x")]);
+    for line in ["bwz -x t.bwz", "bwz -xc t.bwz", "bwz -xc <t.bwz", "bwz --diff t.bwz"] {
+        here.run(line).says(1, "rest: refused: it is the rest of a file from another volume");
+    }
+    assert_eq!(here.names(), "a t.bwz");
+}
+
+#[test]
+fn the_data_of_a_pax_hard_link_goes_to_both_names() {
+    let (here, mut tar) = (Scratch::new(), tar::Builder::new(Vec::new()));
+    let mut header = tar::Header::new_ustar();
+    header.set_size(3);
+    header.set_mode(0o644);
+    tar.append_data(&mut header, "a", &b"old"[..]).unwrap();
+    tar.append_pax_extensions([("mtime", &b"1.5"[..])]).unwrap();
+    header.set_entry_type(Link);
+    header.set_link_name("a").unwrap();
+    tar.append_data(&mut header, "b", &b"new"[..]).unwrap();
+    here.write("t.bwz", bwz::compress(&tar.into_inner().unwrap()).unwrap());
+    assert_eq!(here.says("bwz -x t.bwz; test a -ef b && cat a; bwz -xc t.bwz b"), "newnew");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn thousands_of_long_names_take_bounded_memory() {
+    let here = Scratch::new();
+    let long = format!("{}d", "./".repeat(8000));
+    for (kind, status) in [(Directory, 0), (Link, 1)] {
+        let mut tar = bwz::Encoder::new(Vec::new());
+        for number in 0..5000 {
+            let name = format!("{long}{}", if kind == Link { number } else { number % 2500 });
+            for (kind, name, body) in [(GNULongName, "L", &name[..]), (kind, "x", "")] {
+                let mut header = tar::Header::new_gnu();
+                header.set_path(name).unwrap();
+                header.set_link_name("none").unwrap();
+                header.set_entry_type(kind);
+                header.set_mode(0o750);
+                header.set_size(body.len() as u64);
+                header.set_cksum();
+                let padding = vec![0; body.len().wrapping_neg() % 512];
+                tar.copy_from(&[header.as_bytes(), body.as_bytes(), &padding].concat()[..])
+                    .unwrap();
+            }
+        }
+        here.write("t.bwz", tar.finish().unwrap());
+        let ran = here.run("ulimit -d 65000; bwz -T1 -x t.bwz -C o 2>log; echo $?; wc -l <log");
+        assert_eq!(ran.text(), format!("{status}\n{}\n", 5000 * status));
+    }
+    assert_eq!(here.says("stat -c %a o/d0 o/d2499"), "750\n750\n");
 }

@@ -274,6 +274,11 @@ impl<R: Read> Decoder<R> {
         self.state != State::Failed && (self.at_hand.start..=known_len).contains(&offset)
     }
 
+    /// Whether the bytes at hand are the first of a stream.
+    pub(crate) fn is_at_stream_start(&self) -> bool {
+        self.reader.as_ref().is_some_and(|reader| reader.progress().stream_start == self.position)
+    }
+
     /// At the end: whether the data is at least `len` bytes long.
     pub(crate) fn reaches(&self, len: u64) -> bool {
         self.at_hand.end >= len

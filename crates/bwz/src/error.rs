@@ -91,6 +91,10 @@ impl Error {
         matches!(self, Self::Io(error) if error.kind() == io::ErrorKind::WouldBlock)
     }
 
+    pub(crate) fn truncated_tar(offset: u64) -> Self {
+        Self::Tar { offset, flaw: "it ends within a member" }
+    }
+
     pub(crate) fn failed_verification() -> Self {
         Self::Internal("a block does not decode to its input".into())
     }

@@ -86,14 +86,23 @@ mod writer;
 #[cfg(target_os = "linux")]
 #[doc(hidden)]
 pub use bwz_cpu::allow_shared_pages;
+pub use bwz_tar::{Member, MemberKind};
 pub use context::Context;
 pub use decoder::{Decoder, Summary};
 pub use encoder::{Encoder, FinishOnDrop};
 pub use error::{Damage, Error, Place};
-pub use members::{Archive, Contents, Member, MemberKind};
+pub use members::{Archive, Contents, Leftover};
 pub use options::{DecoderOptions, EncoderOptions, Format};
 pub use recover::{Salvage, recover, recover_seekable};
 pub use repair::{Repair, repair};
+
+/// For the bwz crates alone.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::members::{Bookmark, Meaning, NameKey, Names};
+    pub use crate::memory::{Capacity, available_threads};
+    pub use crate::pipeline::{Job, Pipeline, Workspace};
+}
 
 /// Compresses `data` to `.bwz` at the default level, on all cores.
 pub fn compress(data: &[u8]) -> Result<Vec<u8>, Error> {

@@ -32,14 +32,24 @@ pub(crate) struct Budget {
 
 /// The size of a pipeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Capacity {
+pub struct Capacity {
+    /// How many workers there may be.
     pub threads: usize,
     /// How many blocks may be between reading and writing.
     pub blocks: usize,
 }
 
 impl Capacity {
+    /// The caller does all the work.
     pub const SOLO: Self = Self { threads: 1, blocks: 1 };
+}
+
+/// How many threads the process can run at once.
+pub fn available_threads() -> usize {
+    // Asking reads several files, which would show in a run over many small ones.
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
+    *CORES
 }
 
 /// The bytes that one thread needs for blocks of `block_len` bytes.
@@ -80,10 +90,8 @@ impl Budget {
         block_len: usize,
         other: impl Fn(u64) -> u64,
     ) -> Result<Capacity, Error> {
-        // Asking reads several files, which would show in a run over many small ones.
-        static CORES: LazyLock<usize> =
-            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
-        let mut threads = if self.threads == 0 { *CORES } else { self.threads }.min(MAX_THREADS);
+        let mut threads =
+            if self.threads == 0 { available_threads() } else { self.threads }.min(MAX_THREADS);
         if let Some(limit) = self.memory_limit {
             let needed = needed(block_len) + self.reserved;
             if needed > limit {

@@ -15,10 +15,10 @@ use crate::memory::{Capacity, make_room};
 
 /// The memory that a thread reuses from job to job.
 #[derive(Default)]
-pub(crate) struct Workspace {
+pub struct Workspace {
     /// A second block, for the stages that cannot work in place.
     pub other: Buffer,
-    pub scratch: Scratch,
+    pub(crate) scratch: Scratch,
 }
 
 #[derive(Default)]
@@ -42,6 +42,7 @@ impl Workspace {
         make_room(&mut self.scratch.large, 4 * (len + 1))
     }
 
+    /// The same to decode one.
     pub fn make_room_to_decode(&mut self, len: usize) -> Result<(), Error> {
         make_room(&mut self.other, len)?;
         make_room(&mut self.scratch.large, bwz_bwt::scratch_bytes(len))
@@ -62,7 +63,8 @@ impl Cores {
 }
 
 /// The work on one block. It carries its input there and its result back.
-pub(crate) trait Job: Send + 'static {
+pub trait Job: Send + 'static {
+    /// Does the work, on any thread.
     fn run(&mut self, workspace: &mut Workspace);
 
     /// Whether handing it to another thread would take longer than running it.
@@ -82,7 +84,7 @@ enum Slot<J> {
 }
 
 /// Threads start with the second job that is worth one, so a small input starts none.
-pub(crate) struct Pipeline<J> {
+pub struct Pipeline<J> {
     capacity: Capacity,
     slots: VecDeque<Slot<J>>,
     own: Workspace,
@@ -91,24 +93,34 @@ pub(crate) struct Pipeline<J> {
 }
 
 impl<J: Job> Pipeline<J> {
+    /// A pipeline that has started no thread yet.
     pub fn new(capacity: Capacity) -> Self {
         let cores = Cores { threads: capacity.threads, ..Cores::default() };
         let own = Workspace::new(cores);
         Self { capacity, slots: VecDeque::new(), own, orders: None, workers: Vec::new() }
     }
 
+    /// Its size.
     pub fn capacity(&self) -> Capacity {
         self.capacity
     }
 
+    /// How many jobs have been pushed and not popped.
     pub fn len(&self) -> usize {
         self.slots.len()
     }
 
+    /// Whether there is no job to pop.
+    pub fn is_empty(&self) -> bool {
+        self.slots.is_empty()
+    }
+
+    /// Whether a job should be popped before the next is pushed.
     pub fn is_full(&self) -> bool {
         self.len() >= self.capacity.blocks
     }
 
+    /// Adds a job, which may start at once.
     pub fn push(&mut self, job: J) {
         self.own.scratch.cores.unfinished_jobs.fetch_add(1, Ordering::Relaxed);
         self.slots.push_back(Slot::Held(job));

@@ -22,6 +22,8 @@ pub(crate) struct Progress {
     /// The data is at least this long.
     pub known_len: u64,
     pub ignored_trailing_bytes: bool,
+    /// Where the stream starts, in the data, whose bytes were handed out last.
+    pub stream_start: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -41,6 +41,7 @@ fn run(args: Vec<OsString>) -> Status {
         Ok(Task::Archive(settings)) => archives::create::run(&settings),
         Ok(Task::Extract(settings)) => archives::extract::run(&settings),
         Ok(Task::Members(settings)) => archives::members::run(&settings),
+        Ok(Task::Diff(settings)) => archives::diff::run(&settings),
         Ok(Task::Bench(settings)) => bench::run(&settings),
         Ok(Task::Generate(what)) => manual::print(&what).map(|()| Status::Done),
         Err(help) if !help.use_stderr() && system::stdout().is_err() => {

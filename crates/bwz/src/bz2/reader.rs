@@ -140,6 +140,7 @@ impl Reader {
         };
         source.consume(4);
         self.progress.streams += 1;
+        self.progress.stream_start = self.progress.known_len;
         self.enter(Stream { level, crc: Some(0), is_overlong: false })?;
         Ok(true)
     }

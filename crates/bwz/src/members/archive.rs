@@ -1,20 +1,20 @@
 //! Listing and opening the members of a compressed tar.
 
-use std::collections::VecDeque;
+use std::collections::{HashSet, VecDeque};
 use std::fmt;
 use std::io::{BufRead, Read};
 
-use super::headers::{Entry, Flaw, Headers, Parsed};
+use bwz_tar::{Entry, Member, MemberKind};
+
+use super::contents::{Bookmark, Contents};
+use super::headers::{Leftover, read_after_end, read_entry};
+use super::names::{Catalog, NameKey};
 use super::page::{Members, Page};
-use super::{Contents, Member};
 use crate::pipeline::Workspace;
 use crate::{Decoder, Error, bwz};
 
-pub(super) const TRUNCATED: Flaw = "it ends within a member";
-const DISAGREES: Flaw = "the member list disagrees with the tar's own header";
-
-pub(super) fn no_tar(offset: u64, flaw: Flaw) -> Error {
-    Error::Tar { offset, flaw }
+fn disagreement(offset: u64) -> Error {
+    Error::Tar { offset, flaw: "the member list disagrees with the tar's own header" }
 }
 
 /// A compressed tar, in either format.
@@ -24,7 +24,8 @@ pub(super) fn no_tar(offset: u64, flaw: Flaw) -> Error {
 /// if the list is damaged, they are found by decoding. From a reader that cannot seek, only the
 /// member that came last can be opened.
 ///
-/// A name may come more than once; the last member of that name is the one that counts.
+/// A name may come more than once; the last member of that name is the one that counts, and the
+/// one that [`find`](Self::find) gives. Archives that are joined end to end read as one.
 ///
 /// ```
 /// use std::io::{self, Cursor};
@@ -44,27 +45,64 @@ pub(super) fn no_tar(offset: u64, flaw: Flaw) -> Error {
 /// ```
 pub struct Archive<R> {
     decoder: Decoder<R>,
-    /// Empty for all members.
-    paths: Vec<Vec<u8>>,
-    way: Way,
-    /// Where the member after the last one that came starts.
-    next_offset: u64,
+    pass: Pass,
+    ignores_zeros: bool,
     /// The member whose contents the decoder stands at.
     entry: Option<Entry>,
-    /// Up to where all members are selected, and may be decoded ahead.
-    selected_until: u64,
+    /// Made when a name or a hard link is first looked up.
+    catalog: Option<Catalog>,
     workspace: Workspace,
 }
 
-enum Way {
+/// One pass over the members.
+#[derive(Default)]
+struct Pass {
+    /// The selected paths, and their keys; empty for all members.
+    paths: Vec<Vec<u8>>,
+    keys: HashSet<NameKey>,
+    source: MemberSource,
+    /// Where the member after the last one that came starts.
+    next_offset: u64,
+    /// Up to where all members are selected, and may be decoded ahead.
+    selected_until: u64,
+    leftover: Option<Leftover>,
+    /// Damage after an end mark, which only `finish` fails with.
+    late_error: Option<Error>,
+}
+
+/// Where the next member comes from.
+#[derive(Default)]
+enum MemberSource {
+    #[default]
     Unknown,
     /// Where the pages still to come lie in the input, and the current one.
     List {
         pages: VecDeque<u64>,
         members: Option<Box<Members>>,
     },
-    Decoding,
-    Ended,
+    Headers,
+    Ended {
+        was_listed: bool,
+    },
+}
+
+impl Pass {
+    fn selects(&self, member: &Member) -> bool {
+        self.keys.is_empty() || NameKey::along(&member.name).any(|key| self.keys.contains(&key))
+    }
+
+    /// Where the first run of selected members ends.
+    fn end_of_first_run(&self, mut members: Members) -> u64 {
+        let mut end = 0;
+        while let Some(member) = members.next() {
+            match self.selects(member) {
+                true => end = member.end,
+                false if end > 0 => break,
+                false => {}
+            }
+        }
+        end
+    }
 }
 
 impl<R: Read> Archive<R> {
@@ -72,11 +110,10 @@ impl<R: Read> Archive<R> {
     pub fn new(decoder: Decoder<R>) -> Self {
         Self {
             decoder,
-            paths: Vec::new(),
-            way: Way::Unknown,
-            next_offset: 0,
+            pass: Pass::default(),
+            ignores_zeros: false,
             entry: None,
-            selected_until: 0,
+            catalog: None,
             workspace: Workspace::default(),
         }
     }
@@ -84,9 +121,22 @@ impl<R: Read> Archive<R> {
     /// Starts again from the first member, and from now on gives only those that are
     /// [under](Member::is_under) one of `paths`; with no paths, all. That is quicker than filtering.
     pub fn select(&mut self, paths: impl IntoIterator<Item = impl Into<Vec<u8>>>) {
-        (self.paths, self.way, self.next_offset) =
-            (paths.into_iter().map(Into::into).collect(), Way::Unknown, 0);
-        self.selected_until = 0;
+        let paths: Vec<Vec<u8>> = paths.into_iter().map(Into::into).collect();
+        let keys = paths.iter().map(|path| NameKey::of(path)).collect();
+        self.pass = Pass { paths, keys, ..Pass::default() };
+    }
+
+    /// Whether to read on after the zeros that mark a tar's end, as `tar --ignore-zeros` does. That
+    /// is for tars that were joined before they were compressed.
+    pub fn ignore_zeros(&mut self, ignores_zeros: bool) {
+        if std::mem::replace(&mut self.ignores_zeros, ignores_zeros) != ignores_zeros {
+            self.catalog = None;
+        }
+    }
+
+    /// After the last member: what followed an end mark and was not read as members.
+    pub fn leftover(&self) -> Option<Leftover> {
+        self.pass.leftover
     }
 
     /// The decoder.
@@ -97,43 +147,38 @@ impl<R: Read> Archive<R> {
     /// The next member, in the order of the tar.
     pub fn next_member(&mut self) -> Result<Option<Member>, Error> {
         loop {
-            let member = match &mut self.way {
-                Way::Unknown => {
-                    self.way = self
-                        .find_list()?
-                        .map_or(Way::Decoding, |pages| Way::List { pages, members: None });
+            let member = match &mut self.pass.source {
+                MemberSource::Unknown => {
+                    self.pass.source = match self.find_list()? {
+                        Some(pages) => MemberSource::List { pages, members: None },
+                        None => MemberSource::Headers,
+                    };
                     continue;
                 }
-                Way::List { members: Some(members), .. } if !members.is_done() => {
-                    match members.next() {
-                        Some(member) => {
-                            self.next_offset = member.end;
-                            is_selected(&self.paths, member).then(|| member.clone())
-                        }
-                        None => {
-                            self.way = Way::Decoding;
-                            continue;
-                        }
-                    }
+                MemberSource::List { members: Some(members), .. } if !members.is_done() => {
+                    let Some(member) = members.next() else {
+                        self.pass.source = MemberSource::Headers;
+                        continue;
+                    };
+                    member.clone()
                 }
-                Way::List { .. } => {
+                MemberSource::List { .. } => {
                     self.turn_page()?;
                     continue;
                 }
-                Way::Decoding => {
-                    self.decoder.stop_at(u64::MAX);
-                    self.entry = self.read_entry(self.next_offset)?;
-                    let Some(Entry { member, .. }) = &self.entry else {
-                        self.way = Way::Ended;
+                MemberSource::Headers => {
+                    self.entry = self.read_next_entry()?;
+                    let Some(entry) = &self.entry else {
+                        self.pass.source = MemberSource::Ended { was_listed: false };
                         continue;
                     };
-                    self.next_offset = member.end;
-                    is_selected(&self.paths, member).then(|| member.clone())
+                    entry.member.clone()
                 }
-                Way::Ended => return Ok(None),
+                MemberSource::Ended { .. } => return Ok(None),
             };
-            if member.is_some() {
-                return Ok(member);
+            self.pass.next_offset = member.end;
+            if self.pass.selects(&member) {
+                return Ok(Some(member));
             }
         }
     }
@@ -143,43 +188,142 @@ impl<R: Read> Archive<R> {
     pub fn open(&mut self, member: &Member) -> Result<Contents<'_, R>, Error> {
         let entry = match self.entry.take().filter(|entry| entry.member == *member) {
             Some(entry) => entry,
-            None => {
-                let reads_on = self.paths.is_empty()
-                    && member.offset > 0
-                    && self.decoder.is_near(member.offset);
-                self.decoder.stop_at(if reads_on {
-                    u64::MAX
-                } else {
-                    member.end.max(self.selected_until)
-                });
-                let entry = match self.read_entry(member.offset) {
-                    Err(Error::Tar { .. }) => None,
-                    entry => entry?,
-                };
-                entry
-                    .filter(|entry| entry.member == *member)
-                    .ok_or(no_tar(member.offset, DISAGREES))?
-            }
+            None => self.read_listed_entry(member)?,
         };
-        Ok(Contents::new(&mut self.decoder, entry))
+        Ok(Contents::new(&mut self.decoder, Bookmark::new(entry)))
+    }
+
+    /// The member that `name` means: the last that has it. A leading `./` or `/`, a trailing `/` and
+    /// doubled ones make no difference.
+    ///
+    /// The first call of this or of [`resolve`](Self::resolve) goes through all members, so the
+    /// decoder must be seekable. The member's header is decoded.
+    pub fn find(&mut self, name: &[u8]) -> Result<Option<Member>, Error> {
+        self.find_offset(name)?.map(|offset| self.member_at(offset)).transpose()
+    }
+
+    /// For a hard link, the member that holds its file: the one that its target's name meant when
+    /// the link came, through any links to links. `None` if there is none. Any other member is its
+    /// own answer.
+    pub fn resolve(&mut self, member: &Member) -> Result<Option<Member>, Error> {
+        if member.kind != MemberKind::HardLink {
+            return Ok(Some(member.clone()));
+        }
+        self.link_origin(member.offset)?.map(|offset| self.member_at(offset)).transpose()
     }
 
     /// After the last member: checks that the tar has no other, and reads the input to its end, so
     /// that any damage there is found. If paths are selected, nothing more is read.
     pub fn finish(&mut self) -> Result<(), Error> {
-        if self.paths.is_empty() || !self.decoder.can_seek() {
-            self.decoder.stop_at(u64::MAX);
-            if self.decoder.position() <= self.next_offset
-                && self.paths.is_empty()
-                && self.read_entry(self.next_offset)?.is_some()
-            {
-                return Err(no_tar(self.next_offset, DISAGREES));
-            }
-            while let len @ 1.. = self.decoder.fill_buf()?.len() {
-                self.decoder.consume(len);
+        let is_whole = self.pass.paths.is_empty();
+        if !is_whole && self.can_seek() {
+            return Ok(());
+        }
+        self.pass.late_error.take().map_or(Ok(()), Err)?;
+        self.decoder.stop_at(u64::MAX);
+        let (end, is_checked) = (
+            self.pass.next_offset,
+            matches!(self.pass.source, MemberSource::Ended { was_listed: false }),
+        );
+        if is_whole && !is_checked && self.decoder.position() <= end {
+            self.entry = None;
+            if read_entry(&mut self.decoder, end)?.is_some() {
+                return Err(disagreement(end));
             }
         }
+        while let len @ 1.. = self.decoder.fill_buf()?.len() {
+            self.decoder.consume(len);
+        }
         Ok(())
+    }
+
+    /// Whether members can be read in any order.
+    #[doc(hidden)]
+    pub fn can_seek(&self) -> bool {
+        self.decoder.can_seek()
+    }
+
+    /// The offset of what [`find`](Self::find) gives.
+    #[doc(hidden)]
+    pub fn find_offset(&mut self, name: &[u8]) -> Result<Option<u64>, Error> {
+        Ok(self.catalog()?.names.get(name).map(|meaning| meaning.member))
+    }
+
+    /// The offset of what [`resolve`](Self::resolve) gives for the hard link at `offset`.
+    #[doc(hidden)]
+    pub fn link_origin(&mut self, offset: u64) -> Result<Option<u64>, Error> {
+        Ok(self.catalog()?.links.get(&offset).copied())
+    }
+
+    /// The contents of the member whose headers start at `offset`.
+    #[doc(hidden)]
+    pub fn open_at(&mut self, offset: u64) -> Result<Contents<'_, R>, Error> {
+        self.entry = None;
+        self.decoder.stop_at(u64::MAX);
+        let entry = read_entry(&mut self.decoder, offset)?.ok_or(disagreement(offset))?;
+        Ok(self.resume(Bookmark::new(entry)))
+    }
+
+    /// Reads on in a member that was [suspended](Contents::suspend).
+    #[doc(hidden)]
+    pub fn resume(&mut self, bookmark: Bookmark) -> Contents<'_, R> {
+        self.entry = None;
+        self.decoder.stop_at(bookmark.end());
+        Contents::new(&mut self.decoder, bookmark)
+    }
+
+    fn member_at(&mut self, offset: u64) -> Result<Member, Error> {
+        Ok(self.open_at(offset)?.entry().member.clone())
+    }
+
+    /// Makes the catalog in a pass of its own, so that the caller's pass can go on.
+    fn catalog(&mut self) -> Result<&Catalog, Error> {
+        if self.catalog.is_none() {
+            let (callers_pass, mut catalog) = (std::mem::take(&mut self.pass), Catalog::default());
+            let listed = std::iter::from_fn(|| self.next_member().transpose())
+                .try_for_each(|member| member.map(|member| catalog.add(&member)));
+            self.pass = callers_pass;
+            self.catalog = Some(listed.map(|()| catalog)?);
+        }
+        Ok(self.catalog.as_ref().expect("just made"))
+    }
+
+    fn read_next_entry(&mut self) -> Result<Option<Entry>, Error> {
+        self.entry = None;
+        self.decoder.stop_at(u64::MAX);
+        if let Some(entry) = read_entry(&mut self.decoder, self.pass.next_offset)? {
+            return Ok(Some(entry));
+        }
+        match read_after_end(&mut self.decoder, self.ignores_zeros, &mut self.pass.leftover) {
+            Err(error @ Error::Damaged { .. }) if !self.ignores_zeros => {
+                self.pass.leftover = self.pass.leftover.max(Some(Leftover::Damage));
+                self.pass.late_error = Some(error);
+                Ok(None)
+            }
+            next => next,
+        }
+    }
+
+    /// Checks the list's entry against the tar header.
+    fn read_listed_entry(&mut self, member: &Member) -> Result<Entry, Error> {
+        let reads_on =
+            self.pass.paths.is_empty() && member.offset > 0 && self.decoder.is_near(member.offset);
+        let stop = if reads_on { u64::MAX } else { member.end.max(self.pass.selected_until) };
+        self.decoder.stop_at(stop);
+        match read_entry(&mut self.decoder, member.offset) {
+            Ok(Some(entry)) if entry.member == *member => Ok(entry),
+            // bwz 1.1 wrote the list, and what follows in it may be wrong too.
+            Ok(Some(entry)) if entry.was_misread => {
+                if self.pass.next_offset == member.end {
+                    self.pass.source = MemberSource::Headers;
+                    self.pass.next_offset = entry.member.end;
+                }
+                self.decoder.stop_at(u64::MAX);
+                Ok(entry)
+            }
+            Ok(_) | Err(Error::Tar { .. }) => Err(disagreement(member.offset)),
+            Err(error) => Err(error),
+        }
     }
 
     /// The pages that may list a selected member, if the list is whole.
@@ -193,7 +337,8 @@ impl<R: Read> Archive<R> {
                 return Ok(None);
             };
             (end, is_whole) = (page.span.end, page.is_last);
-            if self.paths.is_empty() || self.paths.iter().any(|path| page.may_list(path)) {
+            let paths = &self.pass.paths;
+            if paths.is_empty() || paths.iter().any(|path| page.may_list(path)) {
                 pages.push_back(at);
             }
         }
@@ -202,78 +347,37 @@ impl<R: Read> Archive<R> {
 
     /// Empty if the record is damaged.
     fn read_page(&mut self, at: u64) -> Result<Vec<u8>, Error> {
-        Ok(bwz::read_side_record(self.decoder.source(), at)?
-            .map(|(_, payload)| payload)
-            .unwrap_or_default())
+        let record = bwz::read_side_record(self.decoder.source(), at)?;
+        Ok(record.map(|(_, payload)| payload).unwrap_or_default())
     }
 
+    /// If the next page is unsound, the members come from the headers.
     fn turn_page(&mut self) -> Result<(), Error> {
-        let Way::List { mut pages, .. } = std::mem::replace(&mut self.way, Way::Decoding) else {
+        let MemberSource::List { mut pages, .. } =
+            std::mem::replace(&mut self.pass.source, MemberSource::Headers)
+        else {
             return Ok(());
         };
         let Some(at) = pages.pop_front() else {
-            self.way = Way::Ended;
+            self.pass.source = MemberSource::Ended { was_listed: true };
             return Ok(());
         };
         let payload = self.read_page(at)?;
         let Some(page) = Page::read(&payload) else { return Ok(()) };
-        self.next_offset = page.span.start;
+        self.pass.next_offset = page.span.start;
         let Some(members) = page.decode(&mut self.workspace) else { return Ok(()) };
-        if !self.paths.is_empty() {
-            self.selected_until = end_of_first_selection(&self.paths, members.clone());
+        if !self.pass.paths.is_empty() {
+            self.pass.selected_until = self.pass.end_of_first_run(members.clone());
         }
-        self.way = Way::List { pages, members: Some(members.into()) };
+        self.pass.source = MemberSource::List { pages, members: Some(members.into()) };
         Ok(())
     }
-
-    /// `None` at the end of the tar.
-    fn read_entry(&mut self, offset: u64) -> Result<Option<Entry>, Error> {
-        self.entry = None;
-        self.decoder.move_to(offset)?;
-        let mut headers = Headers::new(offset, true);
-        loop {
-            let mut bytes = self.decoder.fill_buf()?;
-            let len = bytes.len();
-            if len == 0 {
-                // A tar need not have its closing zeros, but its last member must be whole.
-                let is_end = headers.is_fresh() && offset > 0 && self.decoder.reaches(offset);
-                return if is_end {
-                    Ok(None)
-                } else {
-                    Err(no_tar(offset, if offset == 0 { "it is too short" } else { TRUNCATED }))
-                };
-            }
-            let parsed = headers.feed(&mut bytes).map_err(|flaw| no_tar(offset, flaw))?;
-            let taken = len - bytes.len();
-            self.decoder.consume(taken);
-            match parsed {
-                Some(Parsed::Entry(entry)) => return Ok(Some(*entry)),
-                Some(Parsed::End) => return Ok(None),
-                None => {}
-            }
-        }
-    }
-}
-
-fn is_selected(paths: &[Vec<u8>], member: &Member) -> bool {
-    paths.is_empty() || paths.iter().any(|path| member.is_under(path))
-}
-
-/// Where the first run of selected members ends.
-fn end_of_first_selection(paths: &[Vec<u8>], mut members: Members) -> u64 {
-    let mut end = 0;
-    while let Some(member) = members.next() {
-        match is_selected(paths, member) {
-            true => end = member.end,
-            false if end > 0 => break,
-            false => {}
-        }
-    }
-    end
 }
 
 impl<R> fmt::Debug for Archive<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Archive").field("next_offset", &self.next_offset).finish_non_exhaustive()
+        f.debug_struct("Archive")
+            .field("next_offset", &self.pass.next_offset)
+            .finish_non_exhaustive()
     }
 }

@@ -6,14 +6,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::Member;
-use super::headers::{UNIT, has_good_sum};
+use bwz_tar::{Member, find_header};
+
 use super::lister::Follower;
 use super::page::Page;
 use crate::pipeline::Workspace;
-
-/// Where a header has the magic `ustar`.
-const MAGIC_AT: usize = 257;
 
 pub(crate) struct Casualties {
     follower: Follower,
@@ -86,19 +83,12 @@ impl Casualties {
             while let Some(member) = members.next() {
                 let (offset, end) = (stream_start + member.offset, stream_start + member.end);
                 if is_touched(offset, end) {
-                    self.touched.insert(offset, Member { offset, end, ..member.clone() });
+                    let mut member = member.clone();
+                    (member.offset, member.end) = (offset, end);
+                    self.touched.insert(offset, member);
                 }
             }
         }
         self.touched.into_values()
     }
-}
-
-fn find_header(bytes: &[u8]) -> Option<usize> {
-    let starts = memchr::memmem::find_iter(bytes.get(MAGIC_AT..)?, b"ustar");
-    starts.into_iter().find(|&at| {
-        bytes
-            .get(at..at + UNIT)
-            .is_some_and(|header| has_good_sum(tar::Header::from_byte_slice(header)))
-    })
 }

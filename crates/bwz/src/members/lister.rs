@@ -1,11 +1,11 @@
 //! Following a tar's members as its bytes go by.
 
-use super::Member;
-use super::headers::{Headers, Parsed};
+use bwz_tar::{Member, Parsed, Parser};
+
 use super::page::Draft;
 
 enum State {
-    Headers(Box<Headers>),
+    Headers(Box<Parser>),
     /// Up to this offset.
     Contents(u64),
     Ended,
@@ -53,7 +53,7 @@ impl Follower {
                 State::Contents(next) if *next >= end => break,
                 &mut State::Contents(next) => {
                     bytes = &bytes[(next - offset) as usize..];
-                    State::Headers(Headers::new(next, false).into())
+                    State::Headers(Parser::skimming(next).into())
                 }
                 State::Headers(headers) => match headers.feed(&mut bytes) {
                     Ok(None) => break,

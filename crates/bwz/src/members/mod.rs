@@ -1,16 +1,17 @@
-//! The members of a tar: reading their headers, listing them as data goes by, and opening them.
+//! The members of a tar: listing them as data goes by, finding them, and opening them.
 
 mod archive;
 mod casualties;
 mod contents;
 mod headers;
 mod lister;
-mod member;
+mod names;
 mod page;
 
 pub use archive::Archive;
 pub(crate) use casualties::Casualties;
-pub use contents::Contents;
+pub use contents::{Bookmark, Contents};
+pub use headers::Leftover;
 pub(crate) use lister::Lister;
-pub use member::{Member, MemberKind};
+pub use names::{Meaning, NameKey, Names};
 pub(crate) use page::Draft;

@@ -7,10 +7,8 @@ use std::ops::Range;
 
 use bwz_cpu::{Buffer, common_prefix_len, varint};
 use bwz_filters::Addresses;
+use bwz_tar::{MAX_NAME_LEN, MAX_OFFSET, Member, MemberKind, UNIT, components, trimmed};
 
-use super::headers::{MAX_NAME_LEN, MAX_OFFSET, UNIT};
-use super::member::trimmed;
-use super::{Member, MemberKind};
 use crate::Error;
 use crate::block::{self, Method, Payload};
 use crate::pipeline::Workspace;
@@ -38,7 +36,7 @@ pub(crate) struct Draft {
     count: usize,
     start: u64,
     is_last: bool,
-    bounds: [Vec<u8>; 2],
+    bounds: Option<[Vec<u8>; 2]>,
     previous: Member,
     /// The number, from 1, of each set of traits that has been written.
     traits: HashMap<Vec<u8>, u64>,
@@ -66,6 +64,11 @@ fn bound(name: &[u8]) -> &[u8] {
     &name[..name.len().min(BOUND_LEN)]
 }
 
+/// The name with one slash between the components that count.
+fn plain_spelling(name: &[u8]) -> Vec<u8> {
+    components(name).take(BOUND_LEN).collect::<Vec<_>>().join(&b'/')
+}
+
 impl Draft {
     pub(super) fn is_empty(&self) -> bool {
         self.count == 0
@@ -85,12 +88,15 @@ impl Draft {
     }
 
     pub(super) fn add(&mut self, member: Member) {
-        let (name, [lowest, highest]) = (bound(member.trimmed_name()), &mut self.bounds);
-        if self.count == 0 || name < &lowest[..] {
-            name.clone_into(lowest);
-        }
-        if name > &highest[..] {
-            name.clone_into(highest);
+        // Readers look for either spelling.
+        for name in [bound(member.trimmed_name()), bound(&plain_spelling(&member.name))] {
+            let [lowest, highest] = self.bounds.get_or_insert_with(|| [name.into(), name.into()]);
+            if name < &lowest[..] {
+                name.clone_into(lowest);
+            }
+            if name > &highest[..] {
+                name.clone_into(highest);
+            }
         }
         if self.count == 0 {
             self.start = member.offset;
@@ -99,7 +105,7 @@ impl Draft {
             (&mut self.columns, common_prefix_len(&member.name, &self.previous.name));
         varint::write(&mut columns.shared_lens, shared as u64);
         write_name(&mut columns.names, &member.name[shared..]);
-        if is_link(member.kind) {
+        if member.kind.is_link() {
             write_name(&mut columns.names, &member.link_target);
         }
         varint::write(&mut columns.sizes, member.size);
@@ -142,7 +148,7 @@ impl Draft {
         for number in [self.start, self.previous.end, self.count as u64].into_iter().chain(lens) {
             varint::write(&mut output, number);
         }
-        self.bounds.iter().for_each(|bound| write_name(&mut output, bound));
+        self.bounds.iter().flatten().for_each(|bound| write_name(&mut output, bound));
         let payload = Payload::unfiltered(
             Buffer::from(&self.all_columns().concat()[..]),
             Method::Huffman,
@@ -153,10 +159,6 @@ impl Draft {
         output.extend(&payload.body[..]);
         Ok(output)
     }
-}
-
-fn is_link(kind: MemberKind) -> bool {
-    matches!(kind, MemberKind::HardLink | MemberKind::SymbolicLink)
 }
 
 /// What a page says before its columns.
@@ -186,8 +188,10 @@ impl<'a> Page<'a> {
 
     /// Whether it may list `path` or something beneath it.
     pub fn may_list(&self, path: &[u8]) -> bool {
-        let (path, [lowest, highest]) = (bound(trimmed(path)), self.bounds);
-        &lowest[..lowest.len().min(path.len())] <= path && path <= highest
+        let [lowest, highest] = self.bounds;
+        let is_within =
+            |path: &[u8]| &lowest[..lowest.len().min(path.len())] <= path && path <= highest;
+        is_within(bound(trimmed(path))) || is_within(bound(&plain_spelling(path)))
     }
 
     /// Its members, if it is sound.
@@ -209,7 +213,8 @@ impl<'a> Page<'a> {
             end - len..end
         });
         let columns = Columns { shared_lens, names, traits, times, sizes };
-        let previous = Member { end: self.span.start, ..Member::default() };
+        let mut previous = Member::default();
+        previous.end = self.span.start;
         Some(Members {
             bytes: bytes.to_vec(),
             columns,
@@ -255,7 +260,10 @@ fn read_traits(input: &mut &[u8]) -> Option<(Member, i64)> {
         (varint::read_up_to(input, 0o7777)? as u32, varint::read(input)?, varint::read(input)?);
     let device = (varint::read(input)?.try_into().ok()?, varint::read(input)?.try_into().ok()?);
     let (user, group) = (read_name(input)?.into(), read_name(input)?.into());
-    Some((Member { kind, mode, uid, gid, device, user, group, ..Member::default() }, more_units))
+    let mut member = Member::default();
+    (member.kind, member.mode, member.device) = (kind, mode, device);
+    (member.uid, member.gid, member.user, member.group) = (uid, gid, user, group);
+    Some((member, more_units))
 }
 
 impl Members {
@@ -284,7 +292,7 @@ impl Members {
         take(bytes, &mut columns.names, |input| {
             read_name(input).map(|rest| member.name.extend(rest))
         })?;
-        if is_link(member.kind) {
+        if member.kind.is_link() {
             member.link_target =
                 take(bytes, &mut columns.names, |input| read_name(input).map(Vec::from))?;
         }

@@ -1,82 +1,69 @@
 //! `-x`: members out of an archive.
 
+use std::io;
 use std::path::Path;
 
-use super::print;
+use bwz_archive::internal::{SparseWrite, concatenate};
+
+use super::messages::Messages;
 use super::reading::{self, Reading};
-use super::unpacker::{Refusal, Unpacker};
+use super::settings::ArchiveSettings;
+use crate::files::input::Input;
 use crate::files::output::{Existing, Output};
+use crate::files::sink::Sink;
 use crate::files::syncs::Syncs;
 use crate::operations::one_file;
-use crate::operations::settings::{Destination, Settings, Verbosity};
+use crate::operations::settings::{Destination, Verbosity};
 use crate::report::failure::{Failure, Status};
-use crate::report::text;
+use crate::system::cleanup;
 
-pub fn run(settings: &Settings) -> Result<Status, Failure> {
-    let input = reading::open_input(settings)?;
-    let output = match &settings.destination {
-        Destination::Stdout => Some(Output::stdout(Some(&input))?),
+pub fn run(settings: &ArchiveSettings) -> Result<Status, Failure> {
+    let input = reading::open_input(&settings.common)?;
+    let existing = Existing::replace_if(settings.common.force);
+    match &settings.common.destination {
+        Destination::Beside => to_directory(settings, &input, Path::new(".")),
+        Destination::Folder(directory) => to_directory(settings, &input, directory),
+        Destination::Stdout => to_output(settings, &input, Output::stdout(Some(&input))?),
         Destination::File(path) => {
-            Some(Output::named(path, Some(&input), Existing::replace_if(settings.force))?)
+            to_output(settings, &input, Output::named(path, Some(&input), existing)?)
         }
-        _ => None,
-    };
-    let shows_bar =
-        settings.verbosity == Verbosity::Normal && output.is_none() && settings.files.len() == 1;
-    let mut reading = Reading::new(settings, &input, shows_bar);
-    let Some(output) = output else {
-        let folder = if let Destination::Folder(folder) = &settings.destination {
-            folder
-        } else {
-            Path::new(".")
-        };
-        let mut unpacker = Unpacker::new(settings, folder)?;
-        let unpacked = unpack(settings, &mut reading, &mut unpacker);
-        let finished = unpacker.finish();
-        return Ok(unpacked?.max(finished).max(reading.finish()));
-    };
-    let mut output = one_file::prepared(settings, output)?;
-    let print = if input.is_seekable() { print::from_file } else { print::from_pipe };
-    let worst = print(&mut reading, &mut output.sink)?.max(reading.finish());
-    if worst == Status::Done || !output.is_file() {
-        output.commit(None, false, &Syncs::new("bwz", settings.syncs))?;
     }
-    Ok(worst)
 }
 
-/// Goes on after a member that cannot be made, but not after damage.
-fn unpack(
-    settings: &Settings,
-    reading: &mut Reading,
-    unpacker: &mut Unpacker,
+fn to_directory(
+    settings: &ArchiveSettings,
+    input: &Input,
+    directory: &Path,
 ) -> Result<Status, Failure> {
-    let mut worst = Status::Done;
-    let mut note = |failure: Failure| worst = worst.max(failure.report("bwz"));
-    let mut lone_links = Vec::new();
-    while let Some(member) = reading.next()? {
-        if settings.verbosity == Verbosity::Verbose {
-            text::say(format_args!("{}", text::shown_bytes(&member.name)));
-        }
-        match unpacker.unpack(&member, &member, reading) {
-            Ok(()) => {}
-            Err(Refusal::LoneLink) => lone_links.push(member),
-            Err(Refusal::Member(failure)) => note(failure),
-            Err(Refusal::Archive(failure)) => return Err(failure),
-        }
+    cleanup::watch_signals();
+    let shows_bar = settings.common.verbosity == Verbosity::Normal && settings.members.is_empty();
+    let mut reading = Reading::new(settings, input, shows_bar);
+    let mut messages = Messages::new(&settings.common, &input.name);
+    let Reading { archive, selection, .. } = &mut reading;
+    let extracted =
+        bwz_archive::extract(archive, selection, directory, &settings.extract, |event| {
+            messages.report(event)
+        });
+    reading.finish(extracted, &Sink::nowhere()).map(|()| messages.worst)
+}
+
+fn to_output(settings: &ArchiveSettings, input: &Input, output: Output) -> Result<Status, Failure> {
+    let mut output = one_file::prepared(&settings.common, output)?;
+    let mut reading = Reading::new(settings, input, false);
+    let mut messages = Messages::new(&settings.common, &input.name);
+    let written =
+        concatenate(&mut reading.archive, &reading.selection, &mut output.sink, |event| {
+            messages.report(event)
+        });
+    reading.finish(written, &output.sink)?;
+    if messages.worst == Status::Done || !output.is_file() {
+        output.commit(None, false, &Syncs::new("bwz", settings.common.syncs))?;
     }
-    reading.check_rest()?;
-    // A hard link to a file that was not taken gets that file's contents.
-    let targets = reading.find_targets(&lone_links)?;
-    for link in &lone_links {
-        match targets
-            .get(&link.offset)
-            .map_or(Err(Refusal::LoneLink), |target| unpacker.unpack(link, target, reading))
-        {
-            Ok(()) => {}
-            Err(Refusal::LoneLink) => note(reading::lost_link(link)),
-            Err(Refusal::Member(failure)) => note(failure),
-            Err(Refusal::Archive(failure)) => return Err(failure),
-        }
+    Ok(messages.worst)
+}
+
+impl SparseWrite for Sink {
+    fn write_zeros(&mut self, len: u64) -> io::Result<()> {
+        self.pad_to(self.len() + len)
     }
-    Ok(worst)
 }

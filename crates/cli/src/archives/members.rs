@@ -6,53 +6,60 @@ use bwz::{Member, MemberKind};
 use serde_json::json;
 use tz::{DateTime, TimeZone};
 
+use super::messages::Messages;
 use super::reading::{self, Reading};
+use super::settings::ArchiveSettings;
 use crate::files::output::Output;
-use crate::operations::settings::{Settings, Verbosity};
+use crate::operations::settings::Verbosity;
 use crate::report::failure::{Failure, Status};
 use crate::report::text;
 
-/// Each kind's letter in a long listing, and its name in JSON.
-fn kind_names(kind: MemberKind) -> (char, &'static str) {
+/// Each kind's letter in a long listing.
+fn letter(kind: MemberKind) -> char {
     match kind {
-        MemberKind::File => ('-', "file"),
-        MemberKind::HardLink => ('h', "hard link"),
-        MemberKind::SymbolicLink => ('l', "symbolic link"),
-        MemberKind::CharacterDevice => ('c', "character device"),
-        MemberKind::BlockDevice => ('b', "block device"),
-        MemberKind::Folder => ('d', "folder"),
-        MemberKind::Fifo => ('p', "fifo"),
-        _ => ('?', "other"),
+        MemberKind::File => '-',
+        MemberKind::HardLink => 'h',
+        MemberKind::SymbolicLink => 'l',
+        MemberKind::CharacterDevice => 'c',
+        MemberKind::BlockDevice => 'b',
+        MemberKind::Folder => 'd',
+        MemberKind::Fifo => 'p',
+        _ => '?',
     }
 }
 
-pub fn run(settings: &Settings) -> Result<Status, Failure> {
+pub fn run(archive_settings: &ArchiveSettings) -> Result<Status, Failure> {
+    let settings = &archive_settings.common;
     let input = reading::open_input(settings)?;
-    let mut reading = Reading::new(settings, &input, false);
+    let mut reading = Reading::new(archive_settings, &input, false);
     let mut output = BufWriter::with_capacity(64 << 10, Output::stdout(Some(&input))?.sink);
     let failed = |error: io::Error| Failure::write("standard output", &error);
-    let mut long = (settings.verbosity == Verbosity::Verbose).then(LongListing::new);
+    let shows_names = !archive_settings.extract.numeric_owner;
+    let mut long =
+        (settings.verbosity == Verbosity::Verbose).then(|| LongListing::new(shows_names));
     let mut separator = "[";
-    // After damage the JSON is still closed.
-    let ended = loop {
-        let member = match reading.next() {
-            Ok(Some(member)) => member,
-            ended => break ended,
-        };
-        match &mut long {
-            _ if settings.json => {
-                write!(output, "{}\n  {}", std::mem::replace(&mut separator, ","), as_json(&member))
-            }
-            Some(long) => writeln!(output, "{}", long.line(&member)),
-            None => writeln!(output, "{}", text::shown_bytes(&member.name)),
+    let print = |member: &Member| match &mut long {
+        _ if settings.json => {
+            let object = text::safe_json(&as_json(member).to_string());
+            write!(output, "{}\n  {object}", std::mem::replace(&mut separator, ","))
         }
-        .map_err(failed)?;
+        Some(long) => writeln!(output, "{}", long.line(member)),
+        None => writeln!(output, "{}", text::shown_bytes(&member.name)),
     };
+    // Messages follow the listing.
+    let mut messages = Messages::new(settings, &input.name);
+    let (listed, said) = text::holding_back(|| {
+        bwz_archive::list(&mut reading.archive, &reading.selection, print, |event| {
+            messages.report(event)
+        })
+    });
+    // After damage the JSON is still closed.
     if settings.json {
         writeln!(output, "{}]", if separator == "[" { "[" } else { "\n" }).map_err(failed)?;
     }
     output.flush().map_err(failed)?;
-    ended.map(|_| reading.finish())
+    text::say_lines(&said);
+    reading.finish(listed, output.get_ref()).map(|()| messages.worst)
 }
 
 fn as_json(member: &Member) -> serde_json::Value {
@@ -65,7 +72,7 @@ fn as_json(member: &Member) -> serde_json::Value {
     json!({
         "name": text(&member.name),
         "name_hex": hex(&member.name),
-        "kind": kind_names(member.kind).1,
+        "kind": member.kind.name(),
         "size": member.size,
         "mode": member.mode,
         "uid": member.uid,
@@ -73,13 +80,9 @@ fn as_json(member: &Member) -> serde_json::Value {
         "user": text(&member.user),
         "group": text(&member.group),
         "modified": member.modified.0,
-        "link_target": is_link(member).then(|| text(&member.link_target)),
+        "link_target": member.kind.is_link().then(|| text(&member.link_target)),
         "offset": member.offset,
     })
-}
-
-fn is_link(member: &Member) -> bool {
-    matches!(member.kind, MemberKind::HardLink | MemberKind::SymbolicLink)
 }
 
 /// Lines as `tar -tv` writes them.
@@ -87,18 +90,23 @@ struct LongListing {
     zone: TimeZone,
     /// Of the owner and the size together. It grows as they do.
     width: usize,
+    shows_names: bool,
 }
 
 impl LongListing {
-    fn new() -> Self {
+    fn new(shows_names: bool) -> Self {
         let zone = std::env::var("TZ")
             .map_or_else(|_| TimeZone::local(), |name| TimeZone::from_posix_tz(&name));
-        Self { zone: zone.unwrap_or_else(|_| TimeZone::utc()), width: 19 }
+        Self { zone: zone.unwrap_or_else(|_| TimeZone::utc()), width: 19, shows_names }
     }
 
     fn line(&mut self, member: &Member) -> String {
         let named = |name: &[u8], number: u64| {
-            if name.is_empty() { number.to_string() } else { text::shown_bytes(name) }
+            if name.is_empty() || !self.shows_names {
+                number.to_string()
+            } else {
+                text::shown_bytes(name)
+            }
         };
         let owner =
             format!("{}/{}", named(&member.user, member.uid), named(&member.group, member.gid));
@@ -132,7 +140,7 @@ impl LongListing {
         let gap = " ".repeat(self.width - owner.len() - size.len());
         format!(
             "{}{} {owner}{gap}{size} {time} {name}{arrow}{target}",
-            kind_names(member.kind).0,
+            letter(member.kind),
             permissions(member.mode)
         )
     }

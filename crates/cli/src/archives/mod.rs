@@ -1,9 +1,9 @@
-//! Folders as archives: `-a`, `-x` and `--members`.
+//! Directories as archives: `-a`, `-x`, `--members` and `--diff`. The work is `bwz_archive`'s.
 
 pub mod create;
+pub mod diff;
 pub mod extract;
-mod header;
 pub mod members;
-mod print;
+mod messages;
 mod reading;
-mod unpacker;
+pub mod settings;

@@ -1,143 +1,73 @@
-//! What `-x` and `--members` share: an open archive, and the members that were asked for.
+//! What `-x`, `--members` and `--diff` share: an open archive, and the members that were asked for.
 
-use std::collections::{HashMap, HashSet};
+use bwz::{Archive, Decoder};
+use bwz_archive::Selection;
 
-use bwz::{Archive, Decoder, Error, Member, MemberKind};
-
+use super::messages;
+use super::settings::ArchiveSettings;
 use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::sink::Sink;
 use crate::operations::settings::Settings;
 use crate::operations::{one_file, transfer};
-use crate::report::failure::{Failure, Status};
-use crate::report::text;
+use crate::report::failure::Failure;
 
 /// The first name is the archive's, and the others are members'.
 pub fn open_input(settings: &Settings) -> Result<Input, Failure> {
-    one_file::open(
-        settings,
-        settings.files.first().ok_or_else(|| Failure::trouble("name an archive"))?,
-    )
+    let path = settings.files.first().ok_or_else(|| Failure::trouble("name an archive"))?;
+    one_file::open(settings, path)
 }
 
 pub struct Reading<'a> {
     settings: &'a Settings,
-    pub input: &'a Input,
+    input: &'a Input,
     pub archive: Archive<Metered<'a>>,
-    /// The names that were asked for, and whether each has been met.
-    wanted: Vec<(&'a [u8], bool)>,
+    pub selection: Selection,
 }
 
 impl<'a> Reading<'a> {
-    pub fn new(settings: &'a Settings, input: &'a Input, shows_bar: bool) -> Self {
-        let archive =
-            Archive::new(Decoder::seekable(Metered::new(input, shows_bar), &settings.decoder));
-        let wanted = settings.files[1..]
-            .iter()
-            .map(|name| (name.as_os_str().as_encoded_bytes(), false))
-            .collect();
-        let mut reading = Self { settings, input, archive, wanted };
-        reading.rewind();
-        reading
+    pub fn new(settings: &'a ArchiveSettings, input: &'a Input, shows_bar: bool) -> Self {
+        let mut archive = Archive::new(Decoder::seekable(
+            Metered::new(input, shows_bar),
+            &settings.common.decoder,
+        ));
+        archive.ignore_zeros(settings.ignore_zeros);
+        // If the archive cannot be searched, that is reported when it is read.
+        let mut can_search = input.is_seekable();
+        let mut has_member = |name: &[u8]| {
+            can_search
+                && archive
+                    .find_offset(name)
+                    .inspect_err(|_| can_search = false)
+                    .is_ok_and(|found| found.is_some())
+        };
+        let mut selection = Selection::default();
+        selection.names =
+            settings.members.iter().map(|listed| listed.meant(&mut has_member).into()).collect();
+        (selection.wildcards, selection.exclude) =
+            (settings.wildcards, settings.pack.exclude.clone());
+        Self { settings: &settings.common, input, archive, selection }
     }
 
-    pub fn rewind(&mut self) {
-        self.archive.select(self.wanted.iter().map(|&(name, _)| name));
-    }
-
-    pub fn next(&mut self) -> Result<Option<Member>, Failure> {
-        while let Some(member) =
-            self.archive.next_member().map_err(|error| self.blame(&error, &Sink::nowhere()))?
-        {
-            self.wanted.iter_mut().for_each(|(name, is_met)| *is_met |= member.is_under(name));
-            if !self.settings.exclusions.cover(&member.name) {
-                return Ok(Some(member));
-            }
-        }
-        Ok(None)
-    }
-
-    /// Writes a member's contents after what `sink` holds.
-    pub fn pour(&mut self, member: &Member, sink: &mut Sink) -> Result<(), Failure> {
-        let poured = self.archive.open(member).and_then(|mut contents| {
-            let end = sink.len() + member.size;
-            while sink.len() < end {
-                sink.pad_to(sink.len() + contents.skip_hole())?;
-                let len = std::io::BufRead::fill_buf(&mut contents)?.len() as u64;
-                transfer::pour(&mut std::io::Read::take(&mut contents, len), sink)?;
-            }
-            Ok(())
-        });
-        poured.map_err(|error| self.blame(&error, sink))
-    }
-
-    /// For each hard link, by its offset, the file that it is another name for. This goes through
-    /// all members again, so a pipe gives none.
-    pub fn find_targets(&mut self, links: &[Member]) -> Result<HashMap<u64, Member>, Failure> {
-        let mut targets = HashMap::new();
-        if links.is_empty() || !self.input.is_seekable() {
-            return Ok(targets);
-        }
-        let names: HashSet<&[u8]> = links.iter().map(Member::trimmed_link_target).collect();
-        let (mut latest, mut links) = (HashMap::new(), links.iter().peekable());
-        self.archive.select([b""]);
-        while let Some(link) = links.peek()
-            && let Some(member) =
-                self.archive.next_member().map_err(|error| self.blame(&error, &Sink::nowhere()))?
-        {
-            if member.offset == link.offset {
-                targets.extend(
-                    latest
-                        .get(link.trimmed_link_target())
-                        .cloned()
-                        .flatten()
-                        .map(|target| (link.offset, target)),
-                );
-                links.next();
-            }
-            if let Some(&name) = names.get(member.trimmed_name()) {
-                latest.insert(name, Some(member).filter(|member| member.kind == MemberKind::File));
-            }
-        }
-        Ok(targets)
-    }
-
-    pub fn check_rest(&mut self) -> Result<(), Failure> {
-        self.archive.finish().map_err(|error| self.blame(&error, &Sink::nowhere()))
-    }
-
-    /// Tells of damage that was mended, and of names that are not there.
-    pub fn finish(self) -> Status {
-        if self.archive.get_ref().has_met_damage() {
+    /// Explains an error, or warns of damage that was repaired. `sink` is what was being written to.
+    pub fn finish(
+        self,
+        result: Result<(), bwz_archive::Error>,
+        sink: &Sink,
+    ) -> Result<(), Failure> {
+        let decoder = self.archive.get_ref();
+        let blame = |error| {
+            transfer::with_advice(
+                transfer::blame(&error, self.input, sink),
+                &error,
+                self.input,
+                decoder,
+            )
+        };
+        result.map_err(|error| messages::failure(error, blame))?;
+        if decoder.has_met_damage() {
             self.settings.warn(&self.input.name, transfer::MENDED);
         }
-        let missing = self.wanted.iter().filter(|(_, is_met)| !is_met);
-        let report = |(name, _): &(&[u8], _)| {
-            Failure::about(
-                &self.input.name,
-                format_args!("{}: not in the archive", text::shown_bytes(name)),
-            )
-            .report("bwz")
-        };
-        missing.map(report).max().unwrap_or_default()
+        Ok(())
     }
-
-    fn blame(&self, error: &Error, sink: &Sink) -> Failure {
-        transfer::with_advice(
-            transfer::blame(error, self.input, sink),
-            error,
-            self.input,
-            self.archive.get_ref(),
-        )
-    }
-}
-
-pub fn lost_link(member: &Member) -> Failure {
-    let target = text::shown_bytes(&member.link_target);
-    Failure::about(
-        text::shown_bytes(&member.name),
-        format_args!(
-            "refused: it is a hard link to {target}, which is not among the files at hand"
-        ),
-    )
 }

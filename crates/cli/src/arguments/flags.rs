@@ -4,11 +4,11 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
 
 use crate::bench;
-use crate::files::exclusions;
-use crate::report::size;
+use crate::report::{size, text};
 
 /// The flags of levels 1 to 9.
 pub(super) const LEVELS: [&str; 9] = ["fast", "2", "3", "4", "5", "6", "7", "8", "best"];
@@ -74,7 +74,7 @@ const FILE: Value = ("FILE", path);
 const SIZE: Value = ("SIZE", |arg| arg.value_parser(size::parse));
 
 #[rustfmt::skip]
-const GROUPS: [(&str, &[Flag]); 5] = [
+const GROUPS: [(&str, &[Flag]); 6] = [
     ("What to do", &[
         switch("compress", "Compress FILE to FILE.bwz (the default)").short('z'),
         switch("decompress", "Decompress; the format is known from the content").short('d'),
@@ -83,6 +83,7 @@ const GROUPS: [(&str, &[Flag]); 5] = [
         switch("archive", "Pack folders and files into one NAME.tar.bwz").short('a'),
         switch("extract", "Unpack the archive FILE: all of it, or the members named after it").short('x'),
         switch("members", "List the members of the archive FILE; -v tells more"),
+        switch("diff", "Compare the archive FILE with the tree here or in --root; exit 1 if they differ"),
         switch("repair", "Mend a damaged file that has parity, in place or to -o"),
         switch("bench", "Race bwz and other compressors on the files"),
         option("range", ("OFFSET:LENGTH", |arg| arg.value_parser(size::parse_range)),
@@ -101,8 +102,10 @@ const GROUPS: [(&str, &[Flag]); 5] = [
         switch("rm", "Remove the input once the output is safely on disk"),
         switch("force", "Overwrite files, and write compressed data to a terminal").short('f'),
         switch("recursive", "Work on the files in folders").short('r'),
-        option("exclude", ("GLOB", |arg| arg.action(ArgAction::Append).value_parser(exclusions::parse)),
-            "With -r, -a and -x: leave out what matches; may be repeated"),
+        option("exclude", ("GLOB", |arg| arg.action(ArgAction::Append).value_parser(value_parser!(OsString))),
+            "With -r and archives: leave out what matches; may be repeated"),
+        option("exclude-from", ("FILE", |arg| path(arg).action(ArgAction::Append)),
+            "Take more patterns for --exclude from this file, one a line"),
         option("files-from", FILE, "Take more names from this file, one a line; - is standard input"),
         switch("null", "With --files-from: names end in NUL").short('0'),
         switch("no-sync", "Do not wait for the disk before removing or replacing a file"),
@@ -111,6 +114,23 @@ const GROUPS: [(&str, &[Flag]); 5] = [
         switch("quiet", "Show errors only").short('q'),
         switch("verbose", "Report on each file").short('v'),
         switch("json", "Give --list, --members or --bench as JSON"),
+    ]),
+    ("Archives", &[
+        option("root", ("DIR", path), "With -a and --diff: take the paths from this directory, as tar -C does"),
+        switch("one-file-system", "With -a: do not go into other file systems"),
+        switch("dereference", "With -a: pack what symbolic links lead to"),
+        switch("no-recursion", "With -a: pack directories without what is in them"),
+        switch("gitignore", "With -a: leave out what .gitignore files name"),
+        switch("precise-times", "With -a: keep the nanoseconds of times"),
+        switch("reproducible", "With -a: owner 0, no attributes, and every time SOURCE_DATE_EPOCH or 0"),
+        option("strip-components", ("N", |arg| arg.value_parser(value_parser!(usize))),
+            "With -x: take this many leading components off each name"),
+        switch("no-same-owner", "With -x: do not give files to their owners, as root otherwise does"),
+        switch("preserve-permissions", "With -x: exact modes, with no umask, as root always gets").short('p'),
+        switch("wildcards", "The names of members are shell patterns"),
+        switch("ignore-zeros", "Read on after the end mark of a tar, for tars that were joined"),
+        switch("numeric-owner", "Go by the numbers of users and groups, not their names"),
+        switch("no-xattrs", "Leave out extended attributes and access control lists"),
     ]),
     ("Compression", &[
         switch("fast", "Fastest; -2 to -8 lie between, and the default is -4 (-9 for bz2)").short('1'),
@@ -157,7 +177,23 @@ pub(super) fn matches(words: &[OsString]) -> Result<ArgMatches, clap::Error> {
         flag.name == THREADS || words.iter().any(|word| flag.may_be_in(word.as_encoded_bytes()))
     };
     let first_try = command_with(is_needed).try_get_matches_from(words);
-    first_try.or_else(|_| command().try_get_matches_from(words))
+    first_try.or_else(|_| command().try_get_matches_from(words)).map_err(with_safe_text)
+}
+
+/// clap quotes the words that it refuses, which may be any file's name.
+fn with_safe_text(mut error: clap::Error) -> clap::Error {
+    let quoted = error.context().filter_map(|(kind, value)| match value {
+        ContextValue::String(word) => {
+            Some((kind, text::shown(word))).filter(|(_, shown)| shown != word)
+        }
+        _ => None,
+    });
+    for (kind, shown) in quoted.collect::<Vec<_>>() {
+        error.insert(kind, ContextValue::String(shown));
+        // The tips repeat the word.
+        error.remove(ContextKind::Suggested);
+    }
+    error
 }
 
 pub(super) fn is_defined(name: &str) -> bool {
@@ -166,6 +202,7 @@ pub(super) fn is_defined(name: &str) -> bool {
 
 fn command_with(is_needed: impl Fn(&Flag) -> bool) -> Command {
     let command = Command::new("bwz")
+        .bin_name("bwz")
         .version(env!("CARGO_PKG_VERSION"))
         .about("A fast, parallel block-sorting compressor for .bwz and .bz2 files")
         .after_help(AFTER_HELP)

@@ -2,5 +2,5 @@
 
 pub mod flags;
 pub mod manual;
-mod name_list;
+pub mod name_list;
 pub mod task;

@@ -12,13 +12,13 @@ use std::path::PathBuf;
 
 pub use entrants::{RIVALS_HELP, Rival, parse_rivals};
 
-use crate::files::exclusions::Exclusions;
 use crate::files::output::{Existing, Output};
 use crate::files::syncs::Syncs;
 use crate::files::walk;
 use crate::operations::settings::Verbosity;
 use crate::report::failure::{Failure, Status};
 use crate::report::text;
+use bwz_archive::Patterns;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -60,7 +60,7 @@ pub fn run(settings: &Settings) -> Result<Status, Failure> {
     let report = race::run(settings, samples, entrants, skipped)?;
 
     Output::print(if settings.json {
-        json::render(&report)
+        crate::report::text::safe_json(&json::render(&report))
     } else {
         table::render(&report, settings.verbosity)
     })?;
@@ -80,7 +80,7 @@ fn is_plot(path: &std::path::Path) -> bool {
 fn samples(named: &[PathBuf]) -> Result<Vec<Sample>, Failure> {
     let paths = named.iter().flat_map(|path| {
         if path.is_dir() {
-            walk::files_in(path, &Exclusions::default()).map(|found| Ok(found?.0)).collect()
+            walk::files_in(path, &Patterns::default()).map(|found| Ok(found?.0)).collect()
         } else {
             vec![Ok(path.clone())]
         }

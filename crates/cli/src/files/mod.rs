@@ -1,6 +1,5 @@
 //! Reading and writing files so that nothing is lost. Nothing here knows of compression.
 
-pub mod exclusions;
 pub mod input;
 pub mod metered;
 pub mod names;

@@ -37,10 +37,6 @@ impl Temporary {
         &self.path
     }
 
-    pub fn name(&self) -> &Path {
-        self.path.file_name().unwrap_or_default().as_ref()
-    }
-
     /// Runs `give_away`, after which the name is no longer ours unless that failed.
     pub fn release(&mut self, give_away: impl FnOnce(&Self) -> io::Result<()>) -> io::Result<()> {
         let mut leftovers = cleanup::leftovers();

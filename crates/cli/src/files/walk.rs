@@ -4,21 +4,21 @@ use std::ffi::OsString;
 use std::fs::{self, Metadata};
 use std::path::{Path, PathBuf};
 
-use crate::files::exclusions::Exclusions;
 use crate::report::failure::Failure;
 use crate::report::text;
+use bwz_archive::Patterns;
 
 /// All that is beneath a folder, each folder before its entries and those by name. Links are not
 /// followed. Only the names in the folders that it is in are held.
 pub struct Walk<'a> {
-    exclusions: &'a Exclusions,
+    exclusions: &'a Patterns,
     /// For each folder, its names that are still to come, the next last.
     open: Vec<(PathBuf, Vec<Box<std::ffi::OsStr>>)>,
     unlisted: Option<PathBuf>,
 }
 
 impl<'a> Walk<'a> {
-    pub fn beneath(folder: &Path, exclusions: &'a Exclusions) -> Self {
+    pub fn beneath(folder: &Path, exclusions: &'a Patterns) -> Self {
         Self { exclusions, open: Vec::new(), unlisted: Some(folder.to_owned()) }
     }
 }
@@ -46,7 +46,7 @@ impl Iterator for Walk<'_> {
                 continue;
             };
             let path = folder.join(&*name);
-            if !self.exclusions.name(path.as_os_str().as_encoded_bytes()) {
+            if !self.exclusions.matches(path.as_os_str().as_encoded_bytes()) {
                 let metadata = fs::symlink_metadata(&path)
                     .map_err(|error| Failure::io(text::shown(&path), &error));
                 self.unlisted = metadata.as_ref().is_ok_and(Metadata::is_dir).then(|| path.clone());
@@ -59,7 +59,7 @@ impl Iterator for Walk<'_> {
 /// The regular files under `folder`, each with its length.
 pub fn files_in(
     folder: &Path,
-    exclusions: &Exclusions,
+    exclusions: &Patterns,
 ) -> impl Iterator<Item = Result<(PathBuf, u64), Failure>> {
     let found = Walk::beneath(folder, exclusions);
     found.filter_map(|found| {

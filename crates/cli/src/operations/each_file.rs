@@ -52,7 +52,7 @@ fn items(settings: &Settings, named: &Path, worst: &mut Status) -> Vec<Item> {
     let metadata = Some(named)
         .filter(|named| named.as_os_str() != "-")
         .and_then(|named| named.metadata().ok());
-    if metadata.is_some() && settings.exclusions.name(named.as_os_str().as_encoded_bytes()) {
+    if metadata.is_some() && settings.exclusions.matches(named.as_os_str().as_encoded_bytes()) {
         return Vec::new();
     }
     if metadata.as_ref().is_some_and(system::is_endless) && !asks_for_streams(settings, named) {

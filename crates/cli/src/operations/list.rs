@@ -25,7 +25,7 @@ pub fn run(settings: &Settings) -> Result<Status, Failure> {
     if settings.json {
         let files =
             listed.iter().map(|(path, _, summary)| as_json(&path.to_string_lossy(), summary));
-        Output::print(format!("{:#}\n", Value::Array(files.collect())))?;
+        Output::print(text::safe_json(&format!("{:#}\n", Value::Array(files.collect()))))?;
     } else if !listed.is_empty() {
         let titles = [
             "format",

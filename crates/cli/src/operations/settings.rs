@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use bwz::{DecoderOptions, EncoderOptions, Format};
 
-use crate::files::exclusions::Exclusions;
 use crate::report::text;
 use crate::system::machine::Resources;
+use bwz_archive::Patterns;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Operation {
@@ -47,7 +47,7 @@ pub struct Settings {
     pub remove_input: bool,
     pub force: bool,
     pub recursive: bool,
-    pub exclusions: Exclusions,
+    pub exclusions: Patterns,
     pub suffix: Option<String>,
     pub flush_after: Option<Duration>,
     pub syncs: bool,
@@ -74,7 +74,7 @@ impl Settings {
             remove_input: false,
             force: false,
             recursive: false,
-            exclusions: Exclusions::default(),
+            exclusions: Patterns::default(),
             suffix: None,
             flush_after: None,
             syncs: true,

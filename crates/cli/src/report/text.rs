@@ -11,7 +11,7 @@ use crate::system;
 /// refused by XML.
 fn is_unsafe(character: char) -> bool {
     character.is_control()
-        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// `name` with control characters and bytes that are not UTF-8 written as escapes.
@@ -34,6 +34,20 @@ pub fn shown_bytes(name: &[u8]) -> String {
         }
     }
     shown
+}
+
+/// `json` with `\u` escapes for the unsafe characters that a serializer lets through. They can stand
+/// only within strings, so the value stays the same.
+pub fn safe_json(json: &str) -> String {
+    let mut safe = String::with_capacity(json.len());
+    for character in json.chars() {
+        if character > '~' && is_unsafe(character) {
+            write!(safe, "\\u{:04x}", u32::from(character)).expect("a string takes any text");
+        } else {
+            safe.push(character);
+        }
+    }
+    safe
 }
 
 /// `name` as one word of a shell command.

@@ -17,10 +17,15 @@ pub struct Leftovers {
 static LEFTOVERS: Mutex<Leftovers> =
     Mutex::new(Leftovers { files: Vec::new(), folder: None, child: None });
 
-/// A signal waits while the guard lives, so making a thing and listing it here is one step.
-pub fn leftovers() -> MutexGuard<'static, Leftovers> {
+/// From now on, a fatal signal first removes what is unfinished.
+pub fn watch_signals() {
     static WATCH: Once = Once::new();
     WATCH.call_once(|| system::before_fatal_signal(sweep));
+}
+
+/// A signal waits while the guard lives, so making a thing and listing it here is one step.
+pub fn leftovers() -> MutexGuard<'static, Leftovers> {
+    watch_signals();
     LEFTOVERS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -31,6 +36,7 @@ fn sweep() {
     if let Some(child) = leftovers.child {
         system::kill_group(child);
     }
+    bwz_archive::internal::remove_temporary_files();
     for file in &leftovers.files {
         let _ = std::fs::remove_file(file);
     }

@@ -1,6 +1,5 @@
 //! The machine and its operating system. `unix` and `windows` offer the same functions.
 
-mod attributes;
 pub mod cleanup;
 pub mod machine;
 #[cfg(unix)]
@@ -8,7 +7,6 @@ mod unix;
 #[cfg(windows)]
 mod windows;
 
-pub use attributes::{Attributes, FileId, Inode};
 #[cfg(unix)]
 pub use unix::*;
 #[cfg(windows)]

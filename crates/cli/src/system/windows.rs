@@ -1,17 +1,11 @@
-//! Windows. The standard library offers no signals, owners, file identities or peak memory there,
-//! and no way to work within an open folder.
+//! Windows. The standard library offers no signals, owners, file identities or peak memory there.
 
 use std::fs::{self, File, Metadata, OpenOptions};
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, ErrorKind};
 use std::os::windows::io::AsHandle;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
-use std::time::{Duration, UNIX_EPOCH};
-
-use bwz::MemberKind;
-
-use super::{Attributes, FileId, Inode};
+use std::time::Duration;
 
 pub fn stdin() -> io::Result<File> {
     Ok(io::stdin().as_handle().try_clone_to_owned()?.into())
@@ -166,132 +160,7 @@ pub fn wait_measured(mut child: Child) -> io::Result<(ExitStatus, Option<u64>)> 
     child.wait().map(|status| (status, None))
 }
 
-/// A file's identity is its times, which a rename keeps.
-pub fn inode(metadata: &Metadata) -> Inode {
-    let (kind, mode) = match metadata.file_type() {
-        kind if kind.is_symlink() => (MemberKind::SymbolicLink, 0o777),
-        kind if kind.is_dir() => (MemberKind::Folder, 0o755),
-        _ => (MemberKind::File, if metadata.permissions().readonly() { 0o444 } else { 0o644 }),
-    };
-    let since = metadata
-        .modified()
-        .ok()
-        .and_then(|time| time.duration_since(UNIX_EPOCH).ok())
-        .unwrap_or_default();
-    let mut id = DefaultHasher::new();
-    (
-        metadata.is_dir().then(|| metadata.created().ok()),
-        metadata.is_file().then_some((since, metadata.len())),
-    )
-        .hash(&mut id);
-    let attributes =
-        Attributes { mode, owner: None, modified: (since.as_secs() as i64, since.subsec_nanos()) };
-    Inode { kind, id: (0, id.finish()), attributes, device: (0, 0) }
-}
-
-/// A member's name as a path; `None` if the system has no such names. A colon would name a drive or a
-/// stream of another file.
+/// A name from a list as a path; `None` if the system has no such names.
 pub fn path_of(name: &[u8]) -> Option<&Path> {
-    str::from_utf8(name)
-        .ok()
-        .map(Path::new)
-        .filter(|path| path.is_absolute() || !name.contains(&b':'))
-}
-
-pub fn is_root() -> bool {
-    false
-}
-
-pub fn user_name(_uid: u32) -> Option<String> {
-    None
-}
-
-pub fn group_name(_gid: u32) -> Option<String> {
-    None
-}
-
-pub fn user_number(_name: &str) -> Option<u32> {
-    None
-}
-
-pub fn group_number(_name: &str) -> Option<u32> {
-    None
-}
-
-pub fn set_attributes(file: &File, attributes: Attributes) {
-    let since = Duration::new(attributes.modified.0.max(0) as u64, attributes.modified.1);
-    let _ = UNIX_EPOCH.checked_add(since).map(|time| file.set_modified(time));
-}
-
-/// A folder, by its path. No link or junction is followed, but one that another program makes
-/// meanwhile could be. Symbolic links and FIFOs are not made.
-pub struct Folder(PathBuf);
-
-impl Folder {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        Ok(Self(path.to_owned()))
-    }
-
-    pub fn child(&self, name: &Path) -> io::Result<Self> {
-        if self.look(name)?.0 == MemberKind::Folder {
-            Ok(Self(self.0.join(name)))
-        } else {
-            Err(ErrorKind::NotADirectory.into())
-        }
-    }
-
-    pub fn look(&self, name: &Path) -> io::Result<(MemberKind, FileId)> {
-        let Inode { kind, id, .. } = inode(&self.0.join(name).symlink_metadata()?);
-        Ok((kind, id))
-    }
-
-    pub fn create_folder(&self, name: &Path, _is_private: bool) -> io::Result<()> {
-        fs::create_dir(self.0.join(name))
-    }
-
-    pub fn create_file(&self, name: &Path) -> io::Result<File> {
-        File::create_new(self.0.join(name))
-    }
-
-    pub fn create_symbolic_link(&self, _name: &Path, _target: &Path) -> io::Result<()> {
-        Err(ErrorKind::Unsupported.into())
-    }
-
-    pub fn create_hard_link(
-        &self,
-        name: &Path,
-        (folder, target): (&Self, &Path),
-    ) -> io::Result<()> {
-        fs::hard_link(folder.0.join(target), self.0.join(name))
-    }
-
-    pub fn create_node(
-        &self,
-        _name: &Path,
-        _kind: MemberKind,
-        _device: (u32, u32),
-    ) -> io::Result<()> {
-        Err(ErrorKind::Unsupported.into())
-    }
-
-    pub fn rename(&self, from: &Path, to: &Path, replaces: bool) -> io::Result<()> {
-        rename(&self.0.join(from), &self.0.join(to), replaces)
-    }
-
-    pub fn remove(&self, name: &Path, is_folder: bool) -> io::Result<()> {
-        if is_folder {
-            fs::remove_dir(self.0.join(name))
-        } else {
-            fs::remove_file(self.0.join(name))
-        }
-    }
-
-    pub fn set_attributes(
-        &self,
-        _name: &Path,
-        _kind: MemberKind,
-        _attributes: Attributes,
-    ) -> io::Result<()> {
-        Ok(())
-    }
+    str::from_utf8(name).ok().map(Path::new)
 }

@@ -178,6 +178,7 @@ impl Reader {
                 return self.failure.take().map_or(Ok(None), Err);
             };
             let Heading { header, place, offset, reach } = job.heading;
+            self.progress.stream_start = offset - header.offset;
             let list = job.result.map_err(|error| error.at(place))?;
             let Some(reach) = reach else {
                 self.current = Current::Block(job.bytes);
@@ -224,7 +225,7 @@ impl Reader {
                 Ok(Step::Went) => {}
                 Ok(Step::Later | Step::AtEnd) => break,
                 Err(error) if !error.would_block() => self.failure = Some(error),
-                Err(error) if self.pipeline.len() == 0 => return Err(error),
+                Err(error) if self.pipeline.is_empty() => return Err(error),
                 Err(_) if self.pipeline.is_oldest_ready() => break,
                 Err(_) => {}
             }
@@ -288,7 +289,7 @@ impl Reader {
             capacity = self.pipeline.capacity();
         }
         if capacity != self.pipeline.capacity() {
-            if self.pipeline.len() > 0 {
+            if !self.pipeline.is_empty() {
                 return Ok(false);
             }
             self.pipeline = Pipeline::new(capacity);

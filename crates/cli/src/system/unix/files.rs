@@ -1,12 +1,13 @@
 //! Making files, naming them and getting them onto the disk, on file systems that refuse things.
 
+use std::ffi::OsStr;
 use std::fs::{File, Metadata, OpenOptions};
 use std::io;
-use std::os::fd::BorrowedFd;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
-use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat, openat, renameat, unlinkat};
+use rustix::fs::{CWD, OFlags};
 use rustix::io::Errno;
 
 pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
@@ -50,32 +51,13 @@ pub fn open_itself(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
 
 /// Unless it `replaces`, this fails if the name is taken.
 pub fn rename(from: &Path, to: &Path, replaces: bool) -> io::Result<()> {
-    rename_in(CWD, from, to, replaces)
+    let [from, to] = [from, to].map(|path| path.as_os_str().as_bytes());
+    bwz_archive::internal::rename_at(CWD, from, to, replaces)
 }
 
-pub(super) fn rename_in(
-    folder: BorrowedFd,
-    from: &Path,
-    to: &Path,
-    replaces: bool,
-) -> io::Result<()> {
-    if replaces {
-        return Ok(renameat(folder, from, folder, to)?);
-    }
-    #[cfg(any(target_os = "linux", target_vendor = "apple"))]
-    if let done @ (Ok(()) | Err(Errno::EXIST)) =
-        rustix::fs::renameat_with(folder, from, folder, to, rustix::fs::RenameFlags::NOREPLACE)
-    {
-        return Ok(done?);
-    }
-    if let done @ (Ok(()) | Err(Errno::EXIST)) = linkat(folder, from, folder, to, AtFlags::empty())
-    {
-        return Ok(done.and_then(|()| unlinkat(folder, from, AtFlags::empty()))?);
-    }
-    // With neither, an empty file claims the name for a moment.
-    openat(folder, to, OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL, Mode::RUSR)?;
-    Ok(renameat(folder, from, folder, to)
-        .inspect_err(|_| _ = unlinkat(folder, to, AtFlags::empty()))?)
+/// A name from a list as a path; `None` if the system has no such names.
+pub fn path_of(name: &[u8]) -> Option<&Path> {
+    Some(OsStr::from_bytes(name).as_ref())
 }
 
 /// Network file systems may report a failed write only now.

@@ -4,14 +4,10 @@ mod access;
 mod children;
 mod descriptors;
 mod files;
-mod folder;
-mod inodes;
 mod signals;
 
 pub use access::*;
 pub use children::*;
 pub use descriptors::*;
 pub use files::*;
-pub use folder::*;
-pub use inodes::*;
 pub use signals::*;

@@ -15,7 +15,7 @@ pub enum MemberKind {
     CharacterDevice,
     /// A block device.
     BlockDevice,
-    /// A folder.
+    /// A directory.
     Folder,
     /// A named pipe.
     Fifo,
@@ -25,7 +25,8 @@ pub enum MemberKind {
 
 impl MemberKind {
     /// In the order of their numbers in the format.
-    pub(super) const ALL: [Self; 8] = [
+    #[doc(hidden)]
+    pub const ALL: [Self; 8] = [
         Self::File,
         Self::HardLink,
         Self::SymbolicLink,
@@ -35,9 +36,34 @@ impl MemberKind {
         Self::Fifo,
         Self::Other,
     ];
+
+    /// Its name in JSON and in Python.
+    #[doc(hidden)]
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::File => "file",
+            Self::HardLink => "hard link",
+            Self::SymbolicLink => "symbolic link",
+            Self::CharacterDevice => "character device",
+            Self::BlockDevice => "block device",
+            Self::Folder => "folder",
+            Self::Fifo => "fifo",
+            Self::Other => "other",
+        }
+    }
+
+    /// Whether it is a hard or a symbolic link.
+    pub fn is_link(self) -> bool {
+        matches!(self, Self::HardLink | Self::SymbolicLink)
+    }
+
+    /// Whether it is a character or a block device.
+    pub fn is_device(self) -> bool {
+        matches!(self, Self::CharacterDevice | Self::BlockDevice)
+    }
 }
 
-/// One file, folder or link in a tar. Names are bytes as the tar has them: they need not be UTF-8,
+/// One file, directory or link in a tar. Names are bytes as the tar has them: they need not be UTF-8,
 /// and may lead anywhere.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -71,11 +97,10 @@ pub struct Member {
 }
 
 impl Member {
-    /// Whether this is `path` or lies beneath it. A leading `./` or `/` and a trailing `/` make no
-    /// difference.
+    /// Whether this is `path` or lies beneath it. Empty components and `.` make no difference.
     pub fn is_under(&self, path: &[u8]) -> bool {
-        let path = trimmed(path);
-        path.is_empty() || matches!(trimmed(&self.name).strip_prefix(path), Some([] | [b'/', ..]))
+        let mut own = components(&self.name);
+        components(path).all(|component| own.next() == Some(component))
     }
 
     /// Its name without a leading `./` or `/` and a trailing `/`.
@@ -89,7 +114,8 @@ impl Member {
     }
 }
 
-pub(super) fn trimmed(mut name: &[u8]) -> &[u8] {
+/// `name` without a leading `./` or `/` and a trailing `/`.
+pub fn trimmed(mut name: &[u8]) -> &[u8] {
     loop {
         name = match name {
             [b'/', rest @ ..] | [b'.', b'/', rest @ ..] | [rest @ .., b'/'] => rest,
@@ -97,4 +123,9 @@ pub(super) fn trimmed(mut name: &[u8]) -> &[u8] {
             _ => return name,
         };
     }
+}
+
+/// The components of a name that count: all but `.` and empty ones.
+pub fn components(name: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> + Clone {
+    name.split(|&byte| byte == b'/').filter(|component| !matches!(*component, b"" | b"."))
 }

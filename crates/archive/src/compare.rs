@@ -1,0 +1,307 @@
+//! Checking a tree against its archive.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
+use std::path::Path;
+use std::sync::Arc;
+
+use bwz::internal::{NameKey, Names};
+use bwz::{Archive, Contents, Member, MemberKind};
+use bwz_tar::{Entry, components};
+
+use crate::descent::Descent;
+use crate::extract::LocalPath;
+use crate::metadata::Metadata;
+use crate::owners::Owners;
+use crate::report::Reporter;
+use crate::selection::Selected;
+use crate::spool::{Spool, Ticket};
+use crate::system::{self, Directory, FileId, Node, Status};
+use crate::{Cause, Difference, Error, Event, ExtractOptions, Selection};
+
+const CHUNK_LEN: usize = 128 << 10;
+
+/// Reports, as a failure, each way in which the tree in `directory` differs from the selected
+/// members. Of several members with one name, only the last counts.
+///
+/// As in tar, files that the archive lacks and the times of directories are not looked at. Of the
+/// `options`, these apply: `strip_components`, `numeric_owner`, `xattrs`, and `same_owner`, which
+/// says whether owners are compared.
+pub fn compare(
+    archive: &mut Archive<impl Read>,
+    selection: &Selection,
+    directory: &Path,
+    options: &ExtractOptions,
+    mut report: impl FnMut(Event) -> io::Result<()>,
+) -> Result<(), Error> {
+    let top = Directory::open(directory).map_err(|error| Error::setup(directory, error))?;
+    let mut comparer = Comparer {
+        options,
+        reporter: Reporter::new(&mut report),
+        descent: Descent::new(top.into(), true),
+        owners: Owners::new(!options.numeric_owner),
+        names: Names::default(),
+        sound_files: HashMap::new(),
+        open_cases: HashMap::new(),
+        spool: Spool::default(),
+        buffer: vec![0; CHUNK_LEN],
+    };
+    let mut selected = Selected::start(archive, selection);
+    while let Some(member) = selected.next(archive)? {
+        comparer.visit(archive.open(&member)?)?;
+    }
+    archive.finish()?;
+    comparer.conclude(archive)?;
+    selected.finish(&mut comparer.reporter)
+}
+
+/// A member that differs or is a hard link. It waits, since a later member may take its name.
+struct Case {
+    offset: u64,
+    ticket: Ticket,
+    causes: Vec<Cause>,
+    /// For a hard link that is still to be checked: its origin, if the selected members tell.
+    link_origin: Option<Option<u64>>,
+}
+
+struct Comparer<'a> {
+    options: &'a ExtractOptions,
+    reporter: Reporter<'a>,
+    descent: Descent,
+    owners: Owners,
+    names: Names,
+    /// The file that has been found to equal each origin.
+    sound_files: HashMap<u64, FileId>,
+    open_cases: HashMap<NameKey, Case>,
+    spool: Spool,
+    buffer: Vec<u8>,
+}
+
+impl Comparer<'_> {
+    fn path_of(&self, name: &[u8]) -> Result<Option<LocalPath>, Cause> {
+        LocalPath::new(name, self.options.strip_components)
+    }
+
+    fn visit(&mut self, mut contents: Contents<impl Read>) -> Result<(), Error> {
+        let member = contents.entry().member.clone();
+        let origin = self.names.add(&member);
+        let Some(path) = self.path_of(&member.name).transpose() else { return Ok(()) };
+        self.reporter.event(Event::Member(&member.name))?;
+        let key = path.as_ref().map_or_else(|_| NameKey::of(&member.name), LocalPath::key);
+        if let Some(overridden) = self.open_cases.remove(&key) {
+            self.spool.discard(overridden.ticket);
+        }
+        let (mut causes, mut link_origin) = (Vec::new(), None);
+        match (path, member.kind) {
+            (Err(cause), _) => causes.push(cause),
+            (_, MemberKind::Other) if contents.entry().type_flag == b'M' => {
+                causes.push(Cause::OTHER_VOLUME)
+            }
+            (_, MemberKind::Other) => {}
+            (_, MemberKind::HardLink) if member.size == 0 => link_origin = Some(origin),
+            (Ok(path), _) => self.compare_member(&path, &mut contents, &mut causes)?,
+        }
+        self.reporter.event(Event::Progress(member.end))?;
+        if !causes.is_empty() || link_origin.is_some() {
+            let offset = member.offset;
+            let ticket = self.spool.put(Entry { member, ..Entry::default() })?;
+            self.open_cases.insert(key, Case { offset, ticket, causes, link_origin });
+        }
+        Ok(())
+    }
+
+    /// Reports the members that differ, and then checks the hard links in the order of their files.
+    fn conclude(&mut self, archive: &mut Archive<impl Read>) -> Result<(), Error> {
+        let mut cases: Vec<Case> = std::mem::take(&mut self.open_cases).into_values().collect();
+        let can_seek = archive.can_seek();
+        for case in cases.iter_mut().filter(|case| case.link_origin == Some(None) && can_seek) {
+            case.link_origin = Some(archive.link_origin(case.offset)?);
+        }
+        cases.sort_unstable_by_key(|case| (case.link_origin, case.offset));
+        for Case { ticket, mut causes, link_origin, .. } in cases {
+            let member = self.spool.take(ticket)?.member;
+            if let (Some(origin), Ok(Some(path))) = (link_origin, self.path_of(&member.name)) {
+                self.compare_link(&member, &path, origin, archive, &mut causes)?;
+            }
+            self.reporter.problems(&member.name, causes)?;
+        }
+        Ok(())
+    }
+
+    fn compare_link(
+        &mut self,
+        link: &Member,
+        path: &LocalPath,
+        origin: Option<u64>,
+        archive: &mut Archive<impl Read>,
+        causes: &mut Vec<Cause>,
+    ) -> Result<(), Error> {
+        let status = match self.look(path) {
+            Ok((_, status)) => status,
+            Err(cause) => {
+                causes.push(cause);
+                return Ok(());
+            }
+        };
+        match (origin, origin.and_then(|origin| self.sound_files.get(&origin))) {
+            (_, Some(&id)) => {
+                causes.extend((id != status.id).then_some(Cause::Differs(Difference::Link)))
+            }
+            (Some(origin), None) if archive.can_seek() => {
+                self.compare_member(path, &mut archive.open_at(origin)?, causes)?
+            }
+            _ => causes.push(Cause::LostLink(link.link_target.clone())),
+        }
+        Ok(())
+    }
+
+    /// The directory that `path` lies in, and the file's status.
+    fn look(&mut self, path: &LocalPath) -> Result<(Arc<Directory>, Status), Cause> {
+        let (parent, leaf) = path.split();
+        let mut descend = || -> io::Result<_> {
+            let depth = self.descent.go_up_towards(components(parent));
+            for name in components(parent).skip(depth) {
+                let directory = self.descent.current()?.child(name, true)?;
+                self.descent.go_down(name, directory);
+            }
+            let directory = self.descent.current()?;
+            directory.status_of(leaf, false).map(|status| (directory, status))
+        };
+        descend().map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => Cause::Differs(Difference::Missing),
+            _ => error.into(),
+        })
+    }
+
+    fn compare_member(
+        &mut self,
+        path: &LocalPath,
+        contents: &mut Contents<impl Read>,
+        causes: &mut Vec<Cause>,
+    ) -> Result<(), Error> {
+        let (directory, status) = match self.look(path) {
+            Ok(found) => found,
+            Err(cause) => {
+                causes.push(cause);
+                return Ok(());
+            }
+        };
+        let (leaf, member) = (path.split().1, contents.entry().member.clone());
+        let kind = if member.kind == MemberKind::HardLink { MemberKind::File } else { member.kind };
+        if kind != status.kind {
+            causes.push(Cause::Differs(Difference::Kind));
+            return Ok(());
+        }
+        let metadata =
+            Metadata::of(contents.entry(), self.options, &mut self.owners, &mut Vec::new());
+        let mut checks = self.compare_metadata(&metadata, &status, Node::Named(&directory, leaf));
+        checks.extend(match kind {
+            MemberKind::File if member.size != status.len => Some((Difference::Size, Ok(false))),
+            MemberKind::File => Some((
+                Difference::Contents,
+                match directory.open_to_read(leaf, false) {
+                    Ok(mut file) => self.has_contents(&mut file, contents)?,
+                    Err(error) => Err(error),
+                },
+            )),
+            MemberKind::SymbolicLink => Some((
+                Difference::Target,
+                directory.read_link(leaf).map(|own| own == member.link_target),
+            )),
+            _ => {
+                kind.is_device().then_some((Difference::Device, Ok(status.device == member.device)))
+            }
+        });
+        for (difference, is_equal) in checks {
+            causes.extend(is_equal.map_or_else(
+                |error| Some(error.into()),
+                |is_equal| (!is_equal).then_some(Cause::Differs(difference)),
+            ));
+        }
+        if causes.is_empty() && kind != MemberKind::Folder {
+            self.sound_files.insert(member.offset, status.id);
+        }
+        Ok(())
+    }
+
+    /// Whether each thing is equal.
+    fn compare_metadata(
+        &self,
+        metadata: &Metadata,
+        status: &Status,
+        node: Node,
+    ) -> Vec<(Difference, io::Result<bool>)> {
+        // A time in whole seconds may have been cut.
+        let is_same_time =
+            metadata.modified == status.modified || metadata.modified == (status.modified.0, 0);
+        let mut checks = vec![
+            (
+                Difference::Mode,
+                Ok(status.kind == MemberKind::SymbolicLink || metadata.mode == status.mode),
+            ),
+            (
+                Difference::Owner,
+                Ok(!self.options.same_owner || metadata.owner == Some(status.owner)),
+            ),
+            (Difference::Time, Ok(status.kind == MemberKind::Folder || is_same_time)),
+        ];
+        if self.options.xattrs {
+            // The system labels every file where SELinux is on, and shows `trusted.*` only to root.
+            let is_equal = node.xattrs().map(|mut own| {
+                own.retain(|name, _| {
+                    name != b"security.selinux" || metadata.xattrs.contains_key(name)
+                });
+                let is_visible = |name: &[u8]| !name.starts_with(b"trusted.") || system::is_root();
+                metadata.xattrs.iter().filter(|(name, _)| is_visible(name)).eq(&own)
+            });
+            checks.push((Difference::Xattrs, is_equal));
+        }
+        checks
+    }
+
+    /// The inner error is the file's.
+    fn has_contents(
+        &mut self,
+        file: &mut File,
+        contents: &mut Contents<impl Read>,
+    ) -> Result<io::Result<bool>, Error> {
+        let mut position = 0;
+        loop {
+            let hole = position..position + contents.skip_hole();
+            position = hole.end;
+            let chunk = contents.fill_buf().map_err(Error::archive)?;
+            let (len, chunk) = (chunk.len().min(CHUNK_LEN), &chunk[..chunk.len().min(CHUNK_LEN)]);
+            let is_equal = self.is_zero(file, hole).and_then(|is_zero| {
+                file.read_exact(&mut self.buffer[..len])?;
+                Ok(is_zero && self.buffer[..len] == *chunk)
+            });
+            if len == 0 || !matches!(is_equal, Ok(true)) {
+                return Ok(is_equal);
+            }
+            contents.consume(len);
+            position += len as u64;
+            self.reporter.event(Event::Progress(contents.entry().member.offset))?;
+        }
+    }
+
+    /// Reads only what is no hole in the file too, and leaves the file at the span's end.
+    fn is_zero(&mut self, file: &mut File, mut span: std::ops::Range<u64>) -> io::Result<bool> {
+        if span.is_empty() {
+            return Ok(true);
+        }
+        while let Some(data) =
+            system::next_data(file, span.start).filter(|data| data.start < span.end)
+        {
+            let len = (data.end.min(span.end) - data.start).clamp(1, CHUNK_LEN as u64);
+            let bytes = &mut self.buffer[..len as usize];
+            file.seek(SeekFrom::Start(data.start))?;
+            file.read_exact(bytes)?;
+            if bytes.iter().any(|&byte| byte != 0) {
+                return Ok(false);
+            }
+            span.start = data.start + len;
+        }
+        file.seek(SeekFrom::Start(span.end)).map(|_| true)
+    }
+}

@@ -1,0 +1,184 @@
+//! The directory that members are made in, and what has been made there.
+//!
+//! A path is followed from that directory one step at a time, and no step goes through a link. So
+//! neither a name nor a link, from the archive or there before, can lead outside.
+
+use std::collections::{HashMap, HashSet};
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::Arc;
+
+use bwz::MemberKind;
+use bwz::internal::NameKey;
+use bwz_tar::components;
+
+use super::LocalPath;
+use super::temporary::Temporary;
+use crate::Cause;
+use crate::descent::Descent;
+use crate::system::{Directory, FileId, Status};
+
+/// Stands for the origin of a directory, which no member has.
+const DIRECTORY: u64 = u64::MAX;
+
+pub(super) struct Destination {
+    descent: Descent,
+    overwrites: bool,
+    /// Each path that has been made here, and the offset of the member that holds its file. It may
+    /// be linked to, and replaced by a later member of the same name.
+    origins: HashMap<NameKey, u64>,
+    ids: HashSet<FileId>,
+}
+
+/// What was found where a directory is to be.
+pub(super) enum Found {
+    Nothing,
+    /// One that is to get the member's metadata.
+    Ours(Status),
+    /// One that stays as it is.
+    Foreign(Status),
+}
+
+impl Destination {
+    pub fn open(path: &Path, overwrites: bool) -> io::Result<Self> {
+        let is_new = !path.exists();
+        std::fs::create_dir_all(path)?;
+        Ok(Self {
+            descent: Descent::new(Directory::open(path)?.into(), false),
+            overwrites,
+            origins: HashMap::from_iter(is_new.then(|| (NameKey::of(b""), DIRECTORY))),
+            ids: HashSet::new(),
+        })
+    }
+
+    /// The directory that `path` lies in. If it `creates`, missing ones on the way are made.
+    pub fn parent_of(&mut self, path: &LocalPath, creates: bool) -> Result<Arc<Directory>, Cause> {
+        let (parent, _) = path.split();
+        let depth = self.descent.go_up_towards(components(parent));
+        let mut keys = NameKey::along(parent).skip(depth + 1);
+        for name in components(parent).skip(depth) {
+            let (above, key) = (self.descent.current()?, keys.next().expect("one for each name"));
+            let directory = match above.child(name, false) {
+                Ok(directory) => directory,
+                Err(error) if creates && error.kind() == ErrorKind::NotFound => {
+                    self.create_directory(&above, name, key, false)?;
+                    above.child(name, false)?
+                }
+                Err(error) => {
+                    let is_link = above
+                        .status_of(name, false)
+                        .is_ok_and(|own| own.kind == MemberKind::SymbolicLink);
+                    return Err(if is_link {
+                        Cause::Refused("the path goes through a link")
+                    } else {
+                        error.into()
+                    });
+                }
+            };
+            self.descent.go_down(name, directory);
+        }
+        Ok(self.descent.current()?)
+    }
+
+    /// A new directory is private until it gets its mode.
+    pub fn make_directory(&mut self, path: &LocalPath) -> Result<Found, Cause> {
+        let (parent, (_, name), key) = (self.parent_of(path, true)?, path.split(), path.key());
+        let existing = match self.create_directory(&parent, name, key, true) {
+            Ok(()) => return Ok(Found::Nothing),
+            Err(error) => parent.status_of(name, false).map_err(|_| error)?,
+        };
+        match self.check_replaceable(key, &existing) {
+            Ok(()) if existing.kind == MemberKind::Folder => Ok(Found::Ours(existing)),
+            Err(Cause::Exists) if existing.kind == MemberKind::Folder => {
+                Ok(Found::Foreign(existing))
+            }
+            allowed => {
+                allowed?;
+                parent.remove(name, false)?;
+                self.create_directory(&parent, name, key, true)?;
+                Ok(Found::Nothing)
+            }
+        }
+    }
+
+    fn create_directory(
+        &mut self,
+        parent: &Directory,
+        name: &[u8],
+        key: NameKey,
+        is_private: bool,
+    ) -> io::Result<()> {
+        parent.create_directory(name, is_private)?;
+        self.record(key, parent.status_of(name, false)?.id, DIRECTORY);
+        Ok(())
+    }
+
+    pub fn record(&mut self, key: NameKey, id: FileId, origin: u64) {
+        self.origins.insert(key, origin);
+        self.ids.insert(id);
+    }
+
+    /// Puts `temporary`, whose identity is `id`, in the place of what has the name. A link is
+    /// replaced and never followed; a directory only if it is empty.
+    pub fn replace(
+        &mut self,
+        path: &LocalPath,
+        temporary: &mut Temporary,
+        id: FileId,
+    ) -> Result<(), Cause> {
+        let (parent, name) = path.split();
+        let existing = temporary.directory.status_of(name, false)?;
+        self.check_replaceable(path.key(), &existing)?;
+        if existing.kind == MemberKind::Folder {
+            self.descent.go_up_towards(components(parent));
+            temporary.directory.remove(name, true)?;
+        }
+        // A rename between two names of one file would leave both.
+        if existing.id != id || cfg!(windows) {
+            temporary.rename(name, true)?;
+        }
+        Ok(())
+    }
+
+    fn check_replaceable(&self, key: NameKey, existing: &Status) -> Result<(), Cause> {
+        match (self.origins.contains_key(&key), self.ids.contains(&existing.id)) {
+            (true, _) => Ok(()),
+            (false, true) => Err(Cause::Refused(
+                "the file system takes its name for that of an earlier member, as where case is ignored",
+            )),
+            (false, false) if self.overwrites => Ok(()),
+            (false, false) => Err(Cause::Exists),
+        }
+    }
+
+    /// The directory of `path`, if that has been made here and still holds the file of `origin`.
+    pub fn find_made(&mut self, path: &LocalPath, origin: u64) -> Option<(Arc<Directory>, FileId)> {
+        self.origins.get(&path.key()).filter(|&&own| own == origin)?;
+        let parent = self.parent_of(path, false).ok()?;
+        let status = parent.status_of(path.split().1, false).ok()?;
+        self.ids.contains(&status.id).then_some((parent, status.id))
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    /// A hard link stands in for a disk that ignores case: a second name for a file just made.
+    #[test]
+    fn another_spelling_of_a_name_just_made_is_refused_even_by_force() {
+        let root = tempfile::tempdir().unwrap();
+        let mut destination = Destination::open(root.path(), true).unwrap();
+        let [lower, upper] = [b"a", b"A"].map(|name| LocalPath::new(name, 0).unwrap().unwrap());
+        std::fs::write(root.path().join("a"), "first").unwrap();
+        let _ = std::fs::hard_link(root.path().join("a"), root.path().join("A"));
+        let parent = destination.parent_of(&lower, false).unwrap();
+        destination.record(lower.key(), parent.status_of(b"a", false).unwrap().id, 0);
+
+        let (mut temporary, _) = Temporary::make(parent, Directory::create_file).unwrap();
+        let refusal = destination.replace(&upper, &mut temporary, (0, 0));
+        assert!(matches!(refusal, Err(Cause::Refused(_))), "{refusal:?}");
+        assert_eq!(std::fs::read(root.path().join("A")).unwrap(), b"first");
+        destination.replace(&lower, &mut temporary, (0, 0)).unwrap();
+    }
+}
