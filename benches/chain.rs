@@ -35,7 +35,12 @@ fn read_all(mut reader: impl Read) -> Vec<u8> {
 fn chain(criterion: &mut Criterion) {
     let (mut group, data) = (criterion.benchmark_group("chain"), input::block(LEN));
     for level in [1, 4, 7, 9] {
-        both_ways(&mut group, &format!("level {level}"), EncoderOptions::new().level(level), &data);
+        both_ways(
+            &mut group,
+            &format!("level {level}"),
+            EncoderOptions::new().level(level).usual_window(),
+            &data,
+        );
     }
     both_ways(&mut group, "bz2", EncoderOptions::new().format(Format::Bz2), &data);
 

@@ -11,7 +11,7 @@ use criterion::{BatchSize, Bencher, Criterion, Throughput, criterion_group, crit
 
 const LEN: usize = 3 << 20;
 
-/// Times `work` on fresh copies of `data`.
+/// Times `work` on fresh matches of `data`.
 fn in_place<T>(bencher: &mut Bencher, data: &[u8], mut work: impl FnMut(&mut [u8]) -> T) {
     bencher.iter_batched_ref(|| data.to_vec(), |data| work(data), BatchSize::LargeInput);
 }
@@ -25,11 +25,11 @@ fn stages(criterion: &mut Criterion) {
         bwz_filters::forward(block, noise, Goal::Size, &mut scratch, <[u8]>::len)
     };
     group.bench_function("filters/forward", |b| in_place(b, &block, |it| filter(it, &mut room)));
-    let (mut kept, mut noise) = (block.clone(), vec![0; LEN]);
-    let recipe = filter(&mut kept, &mut noise);
-    let (kept, noise) = (&kept[..recipe.kept_len()], &noise[..recipe.noise_len()]);
+    let (mut literals, mut noise) = (block.clone(), vec![0; LEN]);
+    let recipe = filter(&mut literals, &mut noise);
+    let (literals, noise) = (&literals[..recipe.kept_len()], &noise[..recipe.noise_len()]);
     group.bench_function("filters/inverse", |b| {
-        in_place(b, kept, |it| {
+        in_place(b, literals, |it| {
             bwz_filters::inverse(&recipe, it, noise, &mut room[..LEN], &mut scratch)
         });
     });

@@ -7,9 +7,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut save = |targets: &[&str], bytes: &[u8]| {
         count += 1;
         targets.iter().try_for_each(|target| {
-            let folder = format!("{}/corpus/{target}", env!("CARGO_MANIFEST_DIR"));
-            std::fs::create_dir_all(&folder)?;
-            std::fs::write(format!("{folder}/seed-{count}"), bytes)
+            let directory = format!("{}/corpus/{target}", env!("CARGO_MANIFEST_DIR"));
+            std::fs::create_dir_all(&directory)?;
+            std::fs::write(format!("{directory}/seed-{count}"), bytes)
         })
     };
     for (_, data) in
@@ -53,7 +53,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     for (len, percent) in [(0, 1), (300, 100), (3000, 20), (9000, 100)] {
         let data = bwz_samples::random(len, 1);
         save(&["repair", "recover"], &EncoderOptions::new().parity(percent).compress(&data)?)?;
-        save(&["copies"], &data)?;
+        save(&["matches"], &data)?;
     }
     Ok(())
 }

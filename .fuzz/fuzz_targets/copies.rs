@@ -1,4 +1,4 @@
-//! Data that is put together from its own passages comes back through far repeats, whole and in
+//! Data that is put together from its own passages comes back through long-range matches, whole and in
 //! parts, with all the memory and with the least.
 #![no_main]
 

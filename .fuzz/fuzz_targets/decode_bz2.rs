@@ -22,7 +22,7 @@ fn oracle(mut input: &[u8]) -> Option<Vec<u8>> {
 }
 
 /// Replaces the checksum `stored`, at whatever bit it first stands.
-fn mend(file: &mut [u8], stored: u32, computed: u32) {
+fn repair(file: &mut [u8], stored: u32, computed: u32) {
     let bit = |file: &[u8], at: usize| u32::from(file[at / 8] >> (7 - at % 8) & 1);
     let mut window = 0;
     for end in 0..8 * file.len() {
@@ -42,7 +42,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     for _ in 0..2 {
         if let Err(Error::Damaged { damage: Damage::Checksum { stored, computed, .. }, .. }) = ours
         {
-            mend(&mut file, stored, computed);
+            repair(&mut file, stored, computed);
             ours = options(input).decompress(&file);
         }
     }

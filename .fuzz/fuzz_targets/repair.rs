@@ -1,4 +1,4 @@
-//! Crafted parity records, with damage to mend from them: what repair gives passes its own checks.
+//! Crafted parity records, with damage to repair from them: what repair gives passes its own checks.
 #![no_main]
 
 use std::io::{self, Cursor};

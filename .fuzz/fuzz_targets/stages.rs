@@ -11,7 +11,7 @@ use bwz_rle::byte_runs::Expander;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&[stage, low, high, small], data)) = input.split_first_chunk() else { return };
-    let (number, mut copy, scratch) =
+    let (number, mut found, scratch) =
         (usize::from(u16::from_le_bytes([low, high])), data.to_vec(), &mut Buffer::new());
     match stage % 8 {
         0 => {
@@ -19,16 +19,16 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             let rows = (0..data.len().div_ceil(1 << spacing_log2).max(1))
                 .map(|entry| (number + entry) as u32);
             let _ = bwz_bwt::inverse(
-                &mut copy,
+                &mut found,
                 &EntryPoints::new(spacing_log2, rows.collect()).unwrap(),
                 scratch,
             );
         }
         1 => {
             let alphabet = Alphabet::of(&[low, high, small]);
-            bwz_mtf::inverse(&mut copy, &alphabet);
-            bwz_mtf::forward(&mut copy, &alphabet);
-            assert!(copy == data);
+            bwz_mtf::inverse(&mut found, &alphabet);
+            bwz_mtf::forward(&mut found, &alphabet);
+            assert!(found == data);
         }
         2 => {
             let symbols: Vec<u16> = data.iter().map(|&byte| byte.into()).collect();
@@ -60,13 +60,13 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             let [mut bytes, mut lens] = [(); 2].map(|()| vec![0; 8 * data.len() + 8]);
             let [a, b] = cumulative::encode(data, [&mut bytes, &mut lens], scratch).unwrap();
             let mut decoder = RunDecoder::new([&bytes[..a], &lens[..b]], data.len(), scratch);
-            let (mut room, mut is_last) = (&mut copy[..], false);
+            let (mut room, mut is_last) = (&mut found[..], false);
             room.fill(0);
             while !is_last {
                 is_last = decoder.read(&mut runs).unwrap();
                 runs.write_to(&mut room).unwrap();
             }
-            assert!(copy == data);
+            assert!(found == data);
         }
         5 => {
             let model = if small % 2 == 0 { Model::Lean } else { Model::Rich };
@@ -75,17 +75,17 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         6 => {
             if let Ok(recipe) = Recipe::read(&mut &*data, number) {
                 let bytes = |len| data.iter().copied().cycle().take(len).collect::<Vec<_>>();
-                let (mut kept, noise) = (bytes(recipe.kept_len()), bytes(recipe.noise_len()));
-                bwz_filters::inverse(&recipe, &mut kept, &noise, &mut vec![0; number], scratch);
+                let (mut literals, noise) = (bytes(recipe.kept_len()), bytes(recipe.noise_len()));
+                bwz_filters::inverse(&recipe, &mut literals, &noise, &mut vec![0; number], scratch);
             }
         }
         _ => {
-            bwz_bwt::forward(data, &mut copy, scratch);
+            bwz_bwt::forward(data, &mut found, scratch);
             let doubled = data.repeat(2);
             let mut rotations: Vec<_> =
                 (0..data.len()).map(|start| &doubled[start..][..data.len()]).collect();
             rotations.sort_unstable();
-            assert!(copy.iter().eq(rotations.iter().filter_map(|rotation| rotation.last())));
+            assert!(found.iter().eq(rotations.iter().filter_map(|rotation| rotation.last())));
         }
     }
 });

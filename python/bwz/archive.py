@@ -22,7 +22,7 @@ Kind: TypeAlias = Literal[
 
 @dataclass(frozen=True)
 class Member:
-    """One file, folder or link. Its name is as the tar has it, and may lead anywhere."""
+    """One file, directory or link. Its name is as the tar has it, and may lead anywhere."""
 
     name: str
     kind: Kind

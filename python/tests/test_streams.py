@@ -53,7 +53,7 @@ def test_damage_says_where(text: bytes, format: str) -> None:
         bwz.BWZDecompressor().decompress(b"something else")
 
 
-def test_parity_mends(text: bytes) -> None:
+def test_parity_repairs(text: bytes) -> None:
     packed = bytearray(bwz.compress(text, parity=10))
     packed[5000] ^= 1
     assert bwz.decompress(packed) == text

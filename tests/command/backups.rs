@@ -76,7 +76,9 @@ fn attributes_acls_and_capabilities_cross_to_both_tars_and_back() {
             "{line}"
         );
     }
-    let ran = here.run(&format!("{} -x t.bwz -C n", here.unprivileged()));
+    let ran =
+        here.run(&format!("umask 077; {} -x t.bwz -C n; stat -c %a n/d/f", here.unprivileged()));
+    assert_eq!(ran.text(), "600\n", "the umask limits the list too");
     assert_eq!(ran.says(0, "only root restores security.*").stderr.lines().count(), 1);
     assert_eq!(here.says("bwz -x t.bwz --no-xattrs -C a; bwz -ac --no-xattrs d | bwz -x -C b; getfattr -R -h -m - a b"), "");
     if root_can("unshare -m mount -t ramfs none .") {

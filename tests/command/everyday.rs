@@ -72,7 +72,7 @@ fn several_files_go_on_after_a_failure_and_give_the_worst_status() {
 }
 
 #[test]
-fn a_folder_needs_r_or_tar() {
+fn a_directory_needs_r_or_tar() {
     let here = Scratch::new();
     here.ok("mkdir -p 'my docs/deep' && echo 1 >'my docs/x' && echo 2 >'my docs/deep/y' && ln -s x 'my docs/link'");
     here.run("bwz 'my docs'").says(1, "bwz -a 'my docs'");

@@ -1,10 +1,10 @@
-//! Folders and file systems that refuse things, and who may read an output.
+//! Directories and file systems that refuse things, and who may read an output.
 #![cfg(target_os = "linux")]
 
 use crate::scratch::*;
 
 #[test]
-fn a_folder_is_enough_if_it_can_be_written_to() {
+fn a_directory_is_enough_if_it_can_be_written_to() {
     let here = Scratch::with_text();
     let bwz = here.unprivileged();
     here.ok(&format!("mkdir -p p/q; cp a p/q; ln -s a.bwz p/q/link; chmod 777 p/q; cd p/q; chmod 0 ..; {bwz} a && {bwz} -f a -o link; s=$?; chmod 755 $OLDPWD/p; exit $s"));
@@ -64,7 +64,7 @@ fn calls(here: &Scratch, line: &str) -> Vec<String> {
 }
 
 #[test]
-fn a_replaced_file_and_its_folder_are_synced_unless_that_is_declined() {
+fn a_replaced_file_and_its_directory_are_synced_unless_that_is_declined() {
     if has("strace") {
         let here = Scratch::with_text();
         assert_eq!(calls(&here, "bwz a"), ["renam"]);

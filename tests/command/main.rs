@@ -1,4 +1,4 @@
-//! The real binary, in scratch folders.
+//! The real binary, in scratch directories.
 #![cfg(unix)]
 
 mod archives;
@@ -9,11 +9,11 @@ mod beside_tar;
 mod everyday;
 mod file_systems;
 mod memory;
-mod mending;
 mod more_flags;
 mod nothing_lost;
 mod parts;
 mod pipes;
+mod repairing;
 mod scratch;
 mod selecting;
 mod signals;

@@ -9,7 +9,7 @@ fn with_tree() -> Scratch {
 }
 
 #[test]
-fn outputs_go_into_a_folder_and_a_tree_is_mirrored() {
+fn outputs_go_into_a_directory_and_a_tree_is_mirrored() {
     let here = with_tree();
     here.ok("bwz -r -C out/new --exclude '*.o' --exclude skip src/d && bwz -C flat src/d/e/y");
     assert_eq!(

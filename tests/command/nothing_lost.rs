@@ -148,7 +148,7 @@ fn owner_mode_and_times_are_copied() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn the_input_goes_only_after_the_output_and_its_folder_are_synced() {
+fn the_input_goes_only_after_the_output_and_its_directory_are_synced() {
     if has("strace") {
         let here = Scratch::with_text();
         let trace = "strace -qq -o trace -e trace=fsync,/^rename,/^unlink";

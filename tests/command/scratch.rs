@@ -1,4 +1,4 @@
-//! A folder to run commands in.
+//! A directory to run commands in.
 
 use std::ffi::OsStr;
 use std::fs;
@@ -18,8 +18,8 @@ pub struct Scratch(TempDir);
 impl Scratch {
     pub fn new() -> Self {
         let scratch = Self(TempDir::new().unwrap());
-        for folder in ["work", "bin"] {
-            fs::create_dir(scratch.0.path().join(folder)).unwrap();
+        for directory in ["work", "bin"] {
+            fs::create_dir(scratch.0.path().join(directory)).unwrap();
         }
         scratch.link("bwz");
         scratch
@@ -50,7 +50,7 @@ impl Scratch {
         fs::read(self.path(name)).unwrap()
     }
 
-    /// The names in the folder, hidden ones too, sorted and joined by spaces.
+    /// The names in the directory, hidden ones too, sorted and joined by spaces.
     pub fn names(&self) -> String {
         let entries = fs::read_dir(self.path("")).unwrap();
         let mut names: Vec<_> =
@@ -93,7 +93,7 @@ impl Scratch {
     }
 
     /// The start of a line that runs bwz as a user who is not root, and who may not be able to get
-    /// at the build folder.
+    /// at the build directory.
     pub fn unprivileged(&self) -> String {
         if self.says("id -u") != "0\n" {
             return "bwz".into();
@@ -183,9 +183,10 @@ pub fn has(program: &str) -> bool {
 }
 
 /// Whether the tests run as root, and `probe` works. Some need another user, mounts or namespaces,
-/// which not every machine allows.
+/// which not every machine allows. In CI all must run.
 pub fn root_can(probe: &str) -> bool {
     let can = Scratch::new().run(&format!("test $(id -u) = 0 && {probe}")).status == 0;
+    assert!(can || std::env::var_os("BWZ_TEST_REQUIRE_ROOT").is_none(), "root cannot run {probe}");
     if !can {
         eprintln!("skipped: root cannot run {probe}");
     }

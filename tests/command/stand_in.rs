@@ -6,7 +6,7 @@ use bwz::{EncoderOptions, Format};
 
 use crate::scratch::*;
 
-/// Each is run in a folder with the text `a`, its compressed form `z.bz2`, and `cut.bz2`.
+/// Each is run in a directory with the text `a`, its compressed form `z.bz2`, and `cut.bz2`.
 const CASES: &str = r"
     bzip2 a
     bzip2 -k a
@@ -174,7 +174,7 @@ fn tar_j_and_bzgrep_work_through_it() {
     if has("tar") && has("bzgrep") {
         let here = standing_in();
         here.ok("printf 'hay\\nneedle\\n' >a; tar -cjf a.tar.bz2 a; rm a; tar -xjf a.tar.bz2; bzip2 -k a");
-        // Some versions of the script put the system's folder first.
+        // Some versions of the script put the system's directory first.
         let bzgrep = "sed '/^PATH=/d' \"$(command -v bzgrep)\" >bzgrep; bash bzgrep needle a.bz2 a";
         assert_eq!(here.ok(bzgrep), b"a.bz2:needle\na:needle\n");
     }

@@ -1,4 +1,4 @@
-//! `-x` stays within its folder, whatever the archive says.
+//! `-x` stays within its directory, whatever the archive says.
 
 use std::os::unix::fs::MetadataExt;
 

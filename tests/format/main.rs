@@ -9,15 +9,15 @@ use bwz::{Archive, Decoder, DecoderOptions, EncoderOptions};
 
 /// Each golden file's name, its bytes, and the length and CRC of its original.
 fn golden_files() -> Vec<(&'static str, Vec<u8>, (usize, u64))> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden");
+    let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden");
     let lines = include_str!("golden/contents.txt").lines().skip(1);
     let file = |line: &'static str| {
         let [name, len, crc] = line.split(' ').collect::<Vec<_>>()[..] else { panic!("{line}") };
         let original = (len.parse().unwrap(), u64::from_str_radix(crc, 16).unwrap());
-        (name, std::fs::read(folder.join(name)).unwrap(), original)
+        (name, std::fs::read(directory.join(name)).unwrap(), original)
     };
     let files: Vec<_> = lines.map(file).collect();
-    assert_eq!(folder.read_dir().unwrap().count(), files.len() + 2, "a file is not listed");
+    assert_eq!(directory.read_dir().unwrap().count(), files.len() + 2, "a file is not listed");
     files
 }
 
@@ -87,14 +87,42 @@ fn the_plain_decoder_reads_the_copies_that_are_written_today() {
     }
 }
 
-#[test]
-fn the_plain_decoder_reads_the_cumulative_method_as_it_is_written_today() {
+/// Code, text and a repeat, in blocks long enough to be interleaved.
+fn varied() -> Vec<u8> {
+    let text = bwz_samples::text(400_000, 2);
     let kinds = bwz_samples::every_kind(20_000, 3).into_iter().flat_map(|(_, data)| data).collect();
-    let noise = bwz_samples::random(64 << 10, 1);
-    let data = [noise.clone(), noise, kinds].concat();
-    let options = EncoderOptions::new().level(7).block_size(64 << 10).usual_window();
-    let decoded = plain::decode(&options.compress(&data).unwrap());
-    assert!(decoded.data == data && decoded.features.contains("cumulative"));
+    [bwz_samples::x86(150_000, 1), text.clone(), kinds, text[..50_000].into()].concat()
+}
+
+#[test]
+fn every_new_file_gets_the_best_methods_and_the_plain_decoder_reads_them() {
+    let (data, new) = (varied(), EncoderOptions::new);
+    for options in [new(), new().usual_window(), new().rsyncable(true)] {
+        for (level, method) in [(4, "interleaved"), (7, "cumulative")] {
+            let plain::Decoded { data: back, features, .. } =
+                plain::decode(&options.clone().level(level).compress(&data).unwrap());
+            assert!(
+                back == data && features.contains(method) && features.contains("operands"),
+                "{features:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_window_of_zero_writes_only_what_the_first_release_reads() {
+    let data = varied().repeat(2);
+    for level in 1..=9 {
+        let file = EncoderOptions::new()
+            .level(level)
+            .block_size(1 << 20)
+            .window(0)
+            .compress(&data)
+            .unwrap();
+        assert!(plain::decode_as_first_release(&file) == data, "level {level}");
+    }
+    let newer = bwz::compress(&data).unwrap();
+    assert!(std::panic::catch_unwind(|| plain::decode_as_first_release(&newer)).is_err());
 }
 
 #[test]
@@ -146,18 +174,19 @@ fn both_decoders_find_the_same_members_with_the_golden_list_and_without() {
 }
 
 #[test]
-fn damaged_golden_files_are_mended_by_bwz_and_from_the_formats_page() {
+fn damaged_golden_files_are_repaired_by_bwz_and_from_the_formats_page() {
     let whole = include_bytes!("golden/parity.bwz");
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden/damaged");
-    assert_eq!(folder.read_dir().unwrap().count(), 3);
-    for entry in folder.read_dir().unwrap() {
-        let (file, mut mended) = (std::fs::read(entry.unwrap().path()).unwrap(), Vec::new());
-        assert!(bwz::decompress(&file).is_err());
+    let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden/damaged");
+    assert_eq!(directory.read_dir().unwrap().count(), 3);
+    for entry in directory.read_dir().unwrap() {
+        let (file, mut repaired) = (std::fs::read(entry.unwrap().path()).unwrap(), Vec::new());
+        assert!(Decoder::new(&file[..]).read_to_end(&mut Vec::new()).is_err());
+        assert!(bwz::decompress(&file).unwrap() == bwz::decompress(whole).unwrap());
         bwz::repair(Cursor::new(&file), &DecoderOptions::new())
             .unwrap()
-            .write_to(&mut mended)
+            .write_to(&mut repaired)
             .unwrap();
-        assert!(mended == whole && whole.starts_with(&plain::parity::mend(&file)));
+        assert!(repaired == whole && whole.starts_with(&plain::parity::repair(&file)));
     }
 }
 

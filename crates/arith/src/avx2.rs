@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use bwz_cpu::Avx2;
 use bytemuck::cast;
 
-use crate::cumulative::{Cumulative, Sixteen, counting};
+use crate::distribution::{Cumulative, Sixteen, counting};
 use crate::mixing::{Counter, Lanes, RATE_BITS, target};
 use crate::vector::{pack, unpack};
 
@@ -36,15 +36,14 @@ impl Lanes for Avx2 {
     fn teach<const N: usize>(
         self,
         counters: [Counter; N],
-        answer: bool,
+        bit: bool,
         floors: [i32; N],
     ) -> [Counter; N] {
         let counters = pack(counters);
         // SAFETY: `self` proves AVX2, and these instructions touch no memory.
         unpack(unsafe {
             let rates = _mm_and_si128(counters, _mm_set1_epi32((1 << RATE_BITS) - 1));
-            let gaps =
-                _mm_sub_epi32(_mm_set1_epi32(target(answer)), _mm_srai_epi32::<16>(counters));
+            let gaps = _mm_sub_epi32(_mm_set1_epi32(target(bit)), _mm_srai_epi32::<16>(counters));
             let steps =
                 _mm_slli_epi32::<RATE_BITS>(_mm_srai_epi32::<8>(_mm_mullo_epi32(gaps, rates)));
             let decay = _mm_srli_epi32::<RATE_BITS>(_mm_madd_epi16(rates, rates));
@@ -125,8 +124,8 @@ impl Sixteen for Avx2 {
     fn without(self, counts: Cumulative, mask: [u16; 16]) -> Cumulative {
         // SAFETY: `self` proves AVX2, and these instructions touch no memory.
         cast(unsafe {
-            let chances = _mm256_sub_epi16(cast(counts), shifted_up(self, cast(counts)));
-            let mut sums = _mm256_andnot_si256(cast(mask), chances);
+            let probabilities = _mm256_sub_epi16(cast(counts), shifted_up(self, cast(counts)));
+            let mut sums = _mm256_andnot_si256(cast(mask), probabilities);
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<2>(sums));
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<4>(sums));
             sums = _mm256_add_epi16(sums, _mm256_bslli_epi128::<8>(sums));

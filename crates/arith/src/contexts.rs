@@ -1,4 +1,4 @@
-//! The contexts of each kind of question, the most telling first. A model uses the first few; the
+//! The contexts of each kind of decision, the most telling first. A model uses the first few; the
 //! others are never computed, since everything here is inlined.
 
 use bwz_cpu::Simd;
@@ -7,7 +7,7 @@ use crate::history::{ASKED_RANKS, History, rank_class, scale};
 
 pub(crate) const COUNT: usize = 4;
 
-/// For each context of a question: the bits of its value, and the floor of its counters' rate.
+/// For each context of a decision: the bits of its value, and the floor of its counters' rate.
 /// A high floor forgets quickly.
 pub(crate) type Tables = [(u32, i32); COUNT];
 pub(crate) type Values = [u32; COUNT];
@@ -38,7 +38,7 @@ pub(crate) fn of_rank(history: &History, rank: usize) -> Values {
     let (step, presence) = (rank as u32 - 1, history.presence(byte));
     let own_lens = history.bytes[usize::from(byte)].lens;
     // Which of the last byte's four latest followers were this one: a test for zero bytes, whose
-    // answers the product moves into neighbouring bits.
+    // bits the product moves into neighbouring bits.
     let unlike = history.bytes[last as usize].followers ^ (candidate * 0x0101_0101);
     let followed = !(((unlike & 0x7f7f_7f7f) + 0x7f7f_7f7f) | unlike) & 0x8080_8080;
     let followed = followed.wrapping_mul(0x0020_4081) >> 28;
@@ -102,7 +102,7 @@ impl Spelling {
     }
 }
 
-/// The entries among the list's first 64 that one answer would leave.
+/// The entries among the list's first 64 that one bit would leave.
 #[derive(Clone, Copy)]
 struct Side(u64);
 

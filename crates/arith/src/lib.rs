@@ -1,8 +1,8 @@
 //! Adaptive arithmetic coding of a last column, as ranks and runs.
 //!
-//! The column is read as runs of equal bytes. For each run the coder answers yes-or-no questions:
+//! The column is read as runs of equal bytes. For each run the coder bits binary decisions:
 //! is its byte the most recent other one, the one before that, and so on; then how long it is.
-//! Each answer is predicted from one or more contexts, the predictions are mixed, and a range
+//! Each bit is predicted from one or more contexts, the predictions are mixed, and a range
 //! coder spends bits in step with the surprise. All of it is integer arithmetic, so every machine
 //! writes the same bytes.
 //!
@@ -26,12 +26,13 @@ mod avx2;
 mod contexts;
 #[doc(hidden)]
 pub mod cumulative;
+mod decisions;
+mod distribution;
 mod history;
 mod mixing;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 #[allow(unsafe_code)]
 mod neon;
-mod questions;
 mod range;
 #[cfg(any(
     target_arch = "x86_64",
@@ -39,21 +40,21 @@ mod range;
 ))]
 mod vector;
 
-pub use bwz_cpu::Buffer;
+pub use bwz_buffer::Buffer;
 use bwz_cpu::{Simd, dispatch};
+use decisions::Decisions;
 use history::History;
 use mixing::Lanes;
-use questions::Questions;
 use range::{Decoder, Encoder};
 
 /// The longest column, in bytes.
 pub const MAX_LEN: usize = 1 << 30;
 
-/// How much is weighed for each answer. Both sides must use the same.
+/// How much is weighed for each bit. Both sides must use the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Model {
-    /// One context for each answer; the fastest.
+    /// One context for each bit; the fastest.
     Lean,
     /// Four contexts, mixed; the smallest output.
     Rich,
@@ -111,14 +112,14 @@ fn encode_runs<const N: usize>(
     scratch: &mut Buffer,
 ) -> Option<usize> {
     let mut history = History::new();
-    let mut questions = Questions::<_, N>::new(Encoder::new(output), &mut history, scratch);
+    let mut decisions = Decisions::<_, N>::new(Encoder::new(output), &mut history, scratch);
     let mut rest = column;
     while let Some(&byte) = rest.first() {
         let len = run_len(simd, rest);
-        questions.run(simd, byte, len as u32);
+        decisions.run(simd, byte, len as u32);
         rest = &rest[len..];
     }
-    questions.into_coder().finish()
+    decisions.into_coder().finish()
 }
 
 #[inline(always)]
@@ -138,11 +139,11 @@ fn decode_runs<const N: usize>(
     scratch: &mut Buffer,
 ) -> Result<(), Error> {
     let mut history = History::new();
-    let mut questions = Questions::<_, N>::new(Decoder::new(coded), &mut history, scratch);
+    let mut decisions = Decisions::<_, N>::new(Decoder::new(coded), &mut history, scratch);
     let mut rest = &mut column[..];
     while !rest.is_empty() {
-        let (byte, len) = questions.run(simd, 0, 1);
-        if questions.coder().overran() {
+        let (byte, len) = decisions.run(simd, 0, 1);
+        if decisions.coder().overran() {
             return Err(Error::WrongLength);
         }
         // Most runs are short, and one store of fixed size is quicker than a loop.
@@ -152,5 +153,5 @@ fn decode_runs<const N: usize>(
         }
         rest = &mut rest[len as usize..];
     }
-    if questions.coder().is_at_end() { Ok(()) } else { Err(Error::WrongLength) }
+    if decisions.coder().is_at_end() { Ok(()) } else { Err(Error::WrongLength) }
 }

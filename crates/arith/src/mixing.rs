@@ -1,6 +1,6 @@
 //! Turning what several contexts have seen into one prediction.
 //!
-//! Each context has a *counter*: its chance of a yes. A *mixer* adds the counters' log-odds with
+//! Each context has a *counter*: its probability of a yes. A *mixer* adds the counters' log-odds with
 //! weights that it learns as it goes.
 
 use bwz_cpu::{Portable, Simd};
@@ -16,11 +16,11 @@ const LOGISTIC: [i32; 25] = [
     65438, 65476, 65500, 65514, 65523, 65528, 65531, 65533, 65534, 65535, 65535, 65535,
 ];
 
-/// The chance, in 65536ths, for some log-odds.
+/// The probability, in 65536ths, for some log-odds.
 const fn squash(odds: i32) -> i32 {
     let (step, part) = ((odds.abs() / 128) as usize, odds.abs() % 128);
-    let chance = (LOGISTIC[step] * (128 - part) + LOGISTIC[step + 1] * part) / 128;
-    if odds < 0 { 65536 - chance } else { chance }
+    let probability = (LOGISTIC[step] * (128 - part) + LOGISTIC[step + 1] * part) / 128;
+    if odds < 0 { 65536 - probability } else { probability }
 }
 
 /// [`squash`] for log-odds in steps of four, from `-MAX_ODDS - 1` on.
@@ -48,38 +48,38 @@ static STRETCH: [i32; 4096] = {
     table
 };
 
-/// The top 20 bits hold the chance of a yes less one half. The low 12 hold the *rate*: how far the
-/// chance moves towards an answer, in 4096ths. The rate falls as one over the number of answers, so
-/// the chance is their mean, until it reaches its context's floor.
+/// The top 20 bits hold the probability of a yes less one half. The low 12 hold the *rate*: how far the
+/// probability moves towards a bit, in 4096ths. The rate falls as one over the number of bits, so
+/// the probability is their mean, until it reaches its context's floor.
 pub(crate) type Counter = i32;
 
 pub(crate) const FRESH_COUNTER: Counter = 2560;
 pub(crate) const RATE_BITS: i32 = 12;
 
-/// Where an answer draws a counter's top 16 bits. They never pass it, so no chance becomes zero.
+/// Where a bit draws a counter's top 16 bits. They never pass it, so no probability becomes zero.
 #[inline(always)]
-pub(crate) fn target(answer: bool) -> i32 {
-    std::hint::select_unpredictable(answer, 32767, -32767)
+pub(crate) fn target(bit: bool) -> i32 {
+    std::hint::select_unpredictable(bit, 32767, -32767)
 }
 
 #[inline(always)]
-fn taught(counter: Counter, answer: bool, floor: i32) -> Counter {
+fn taught(counter: Counter, bit: bool, floor: i32) -> Counter {
     let rate = counter & ((1 << RATE_BITS) - 1);
-    let step = ((target(answer) - (counter >> 16)) * rate) >> 8;
+    let step = ((target(bit) - (counter >> 16)) * rate) >> 8;
     counter - rate + (step << RATE_BITS) + (rate - 1 - ((rate * rate) >> RATE_BITS)).max(floor)
 }
 
-/// Codes one answer by one counter.
+/// Codes one bit by one counter.
 #[inline(always)]
 pub(crate) fn ask_one(
     coder: &mut impl Coder,
     counter: &mut Counter,
     floor: i32,
-    answer: bool,
+    bit: bool,
 ) -> bool {
-    let answer = coder.code(((*counter >> 16) + 32768) as u32, answer);
-    *counter = taught(*counter, answer, floor);
-    answer
+    let bit = coder.code(((*counter >> 16) + 32768) as u32, bit);
+    *counter = taught(*counter, bit, floor);
+    bit
 }
 
 /// The arithmetic on `N` counters and their weights, which are in 65536ths. It wraps on overflow.
@@ -105,11 +105,11 @@ pub(crate) trait Lanes: Simd {
     fn teach<const N: usize>(
         self,
         mut counters: [Counter; N],
-        answer: bool,
+        bit: bool,
         floors: [i32; N],
     ) -> [Counter; N] {
         for i in 0..N {
-            counters[i] = taught(counters[i], answer, floors[i]);
+            counters[i] = taught(counters[i], bit, floors[i]);
         }
         counters
     }
@@ -123,7 +123,7 @@ pub(crate) struct Mixer<const N: usize>([i32; N]);
 impl<const N: usize> Mixer<N> {
     pub const FRESH: Self = Self([72_000 / N as i32; N]);
 
-    /// Codes one answer by the counters at `slots`, and teaches it to them and to the weights.
+    /// Codes one bit by the counters at `slots`, and teaches it to them and to the weights.
     #[inline(always)]
     pub fn ask(
         &mut self,
@@ -131,10 +131,10 @@ impl<const N: usize> Mixer<N> {
         counters: &mut [Counter],
         slots: [usize; N],
         floors: [i32; N],
-        answer: bool,
+        bit: bool,
     ) -> bool {
         if N == 1 {
-            return ask_one(coder, &mut counters[slots[0]], floors[0], answer);
+            return ask_one(coder, &mut counters[slots[0]], floors[0], bit);
         }
         let (mut seen, mut odds) = ([0; N], [0; N]);
         for i in 0..N {
@@ -142,14 +142,14 @@ impl<const N: usize> Mixer<N> {
             odds[i] = STRETCH[seen[i] as u32 as usize >> 20];
         }
         let mixed = (lanes.weigh(odds, &self.0) >> 12).clamp(-MAX_ODDS, MAX_ODDS);
-        let chance = i32::from(SQUASH[(mixed + MAX_ODDS + 1) as usize / 4]);
-        let answer = coder.code(chance as u32, answer);
-        lanes.correct(odds, &mut self.0, (i32::from(answer) << 16) - chance);
-        let taught = lanes.teach(seen, answer, floors);
+        let probability = i32::from(SQUASH[(mixed + MAX_ODDS + 1) as usize / 4]);
+        let bit = coder.code(probability as u32, bit);
+        lanes.correct(odds, &mut self.0, (i32::from(bit) << 16) - probability);
+        let taught = lanes.teach(seen, bit, floors);
         for i in 0..N {
             counters[slots[i]] = taught[i];
         }
-        answer
+        bit
     }
 }
 
@@ -173,12 +173,9 @@ mod tests {
             lanes.correct(odds, &mut fast, error);
             Portable.correct(odds, &mut plain, error);
             assert_eq!(fast, plain);
-            let answer = rng.i32(0..2) < turn / 5000 % 3;
-            assert_eq!(
-                lanes.teach(counters, answer, floors),
-                Portable.teach(counters, answer, floors)
-            );
-            counters = lanes.teach(counters, answer, floors);
+            let bit = rng.i32(0..2) < turn / 5000 % 3;
+            assert_eq!(lanes.teach(counters, bit, floors), Portable.teach(counters, bit, floors));
+            counters = lanes.teach(counters, bit, floors);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::arch::aarch64::*;
 use bwz_cpu::Neon;
 use bytemuck::cast;
 
-use crate::cumulative::{Cumulative, Sixteen};
+use crate::distribution::{Cumulative, Sixteen};
 use crate::mixing::{Counter, Lanes, RATE_BITS, target};
 use crate::vector::{pack, unpack};
 
@@ -27,14 +27,14 @@ impl Lanes for Neon {
     fn teach<const N: usize>(
         self,
         counters: [Counter; N],
-        answer: bool,
+        bit: bool,
         floors: [i32; N],
     ) -> [Counter; N] {
         let counters: int32x4_t = pack(counters);
         // SAFETY: `self` proves NEON, and these instructions touch no memory.
         unpack(unsafe {
             let rates = vandq_s32(counters, vdupq_n_s32((1 << RATE_BITS) - 1));
-            let gaps = vsubq_s32(vdupq_n_s32(target(answer)), vshrq_n_s32::<16>(counters));
+            let gaps = vsubq_s32(vdupq_n_s32(target(bit)), vshrq_n_s32::<16>(counters));
             let steps = vshlq_n_s32::<RATE_BITS>(vshrq_n_s32::<8>(vmulq_s32(gaps, rates)));
             let decay = vshrq_n_s32::<RATE_BITS>(vmulq_s32(rates, rates));
             let slower = vsubq_s32(vsubq_s32(rates, vdupq_n_s32(1)), decay);

@@ -2,13 +2,13 @@
 
 use std::hint::select_unpredictable;
 
-use crate::cumulative::{Cumulative, Sixteen};
+use crate::distribution::{Cumulative, Sixteen};
 
 /// Either direction, so that the model is written once.
 pub(crate) trait Coder {
-    /// Codes one answer, whose chance of being yes is `chance / 65536` (1 to 65535). An encoder
-    /// writes `answer` and returns it; a decoder ignores it and returns what it reads.
-    fn code(&mut self, chance: u32, answer: bool) -> bool;
+    /// Codes one bit, whose probability of being yes is `probability / 65536` (1 to 65535). An encoder
+    /// writes `bit` and returns it; a decoder ignores it and returns what it reads.
+    fn code(&mut self, probability: u32, bit: bool) -> bool;
 
     /// Codes one of sixteen symbols in the same way. Of 65536 slots, `ends` has each symbol's last.
     /// They rise, and end with 65535.
@@ -17,7 +17,7 @@ pub(crate) trait Coder {
     /// The same for `ends` that may stop short of 65535: the slots are then fewer, and larger.
     fn code_among_fewer(&mut self, simd: impl Sixteen, ends: Cumulative, symbol: usize) -> usize;
 
-    /// Codes a number of up to 16 `bits`, with even chances.
+    /// Codes a number of up to 16 `bits`, with even probabilities.
     fn code_bits(&mut self, bits: u32, number: u32) -> u32;
 }
 
@@ -94,13 +94,13 @@ impl<'a> Encoder<'a> {
 
 impl Coder for Encoder<'_> {
     #[inline(always)]
-    fn code(&mut self, chance: u32, answer: bool) -> bool {
-        let yes_range = (self.range >> 16) * u64::from(chance);
+    fn code(&mut self, probability: u32, bit: bool) -> bool {
+        let yes_range = (self.range >> 16) * u64::from(probability);
         self.narrow(
-            select_unpredictable(answer, 0, yes_range),
-            select_unpredictable(answer, yes_range, self.range - yes_range),
+            select_unpredictable(bit, 0, yes_range),
+            select_unpredictable(bit, yes_range, self.range - yes_range),
         );
-        answer
+        bit
     }
 
     #[inline(always)]
@@ -173,14 +173,14 @@ impl<'a> Decoder<'a> {
 
 impl Coder for Decoder<'_> {
     #[inline(always)]
-    fn code(&mut self, chance: u32, _: bool) -> bool {
-        let yes_range = (self.range >> 16) * u64::from(chance);
-        let answer = self.value < yes_range;
+    fn code(&mut self, probability: u32, _: bool) -> bool {
+        let yes_range = (self.range >> 16) * u64::from(probability);
+        let bit = self.value < yes_range;
         self.narrow(
-            select_unpredictable(answer, 0, yes_range),
-            select_unpredictable(answer, yes_range, self.range - yes_range),
+            select_unpredictable(bit, 0, yes_range),
+            select_unpredictable(bit, yes_range, self.range - yes_range),
         );
-        answer
+        bit
     }
 
     #[inline(always)]

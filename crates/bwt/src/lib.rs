@@ -25,7 +25,7 @@ mod histogram;
 mod inverse;
 mod sort;
 
-pub use bwz_cpu::Buffer;
+pub use bwz_buffer::Buffer;
 pub use entries::EntryPoints;
 #[doc(hidden)]
 pub use inverse::Column;

@@ -2,6 +2,9 @@
 
 use std::{fmt, io};
 
+/// A result whose error is bwz's.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
 /// Why compressing or decompressing failed.
 ///
 /// `Read`, `Write` and `Seek` wrap it in an [`io::Error`]; `Error::from` unwraps it again.
@@ -19,13 +22,16 @@ pub enum Error {
         looks_like: Option<&'static str>,
     },
     /// The input is damaged or cut short.
-    #[error("{place}: {damage}")]
+    #[error("{place}: {damage}{}", if *needs_seeking { "; it has parity, so as a file, not a pipe, it could be repaired" } else { "" })]
     #[non_exhaustive]
     Damaged {
         /// Where.
         place: Place,
         /// How.
         damage: Damage,
+        /// Whether the input has parity, which only a [seekable](crate::Decoder::seekable) decoder
+        /// can use.
+        needs_seeking: bool,
     },
     /// The input uses something that this release does not know.
     #[error("{place}: {feature} {number} is unknown; a newer bwz is needed")]
@@ -81,7 +87,7 @@ impl Error {
     /// Whether damage to a `.bwz` could be the cause.
     pub(crate) fn may_be_damage(&self) -> bool {
         match self {
-            Self::Io(error) => crate::inlet::is_bad_sector(error),
+            Self::Io(error) => is_bad_sector(error),
             _ => matches!(self, Self::Damaged { .. } | Self::TooNew { .. } | Self::Foreign { .. }),
         }
     }
@@ -147,8 +153,8 @@ pub enum Damage {
     /// What follows the end of a stream is not another stream.
     #[error("what follows the end of the stream is not another stream")]
     TrailingBytes,
-    /// A copy names bytes that no block within the window keeps.
-    #[error("the data is damaged: a copy has no source within the window")]
+    /// A match names bytes that no block within the window keeps.
+    #[error("the data is damaged: a match has no source within the window")]
     Copy,
 }
 
@@ -192,7 +198,7 @@ impl From<io::Error> for BlockError {
 
 impl Damage {
     pub(crate) fn at(self, place: Place) -> Error {
-        Error::Damaged { place, damage: self }
+        Error::Damaged { place, damage: self, needs_seeking: false }
     }
 
     pub(crate) fn check_sum(stored: u32, computed: u32) -> Result<(), Self> {
@@ -224,4 +230,17 @@ impl From<Error> for io::Error {
         };
         Self::new(kind, error)
     }
+}
+
+/// Whether the medium could not give the bytes.
+pub(crate) fn is_bad_sector(error: &io::Error) -> bool {
+    /// EIO, and the EBADMSG and EUCLEAN of a file system whose own checksum fails; on Windows, ERROR_CRC.
+    const CODES: &[i32] = if cfg!(windows) {
+        &[23]
+    } else if cfg!(target_os = "linux") {
+        &[5, 74, 117]
+    } else {
+        &[5]
+    };
+    error.raw_os_error().is_some_and(|code| CODES.contains(&code))
 }

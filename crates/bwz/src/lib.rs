@@ -10,7 +10,7 @@
 //! | read a part of a file | [`Decoder`], which is `Seek` if its reader is |
 //! | learn a file's sizes | [`Decoder::summarize_from_index`] |
 //! | list the members of a tar, or read one | [`Archive`] |
-//! | mend a damaged file that has parity | [`repair()`], [`Decoder::seekable`] |
+//! | repair a damaged file that has parity | [`repair()`], [`Decoder::seekable`] |
 //! | save what is left of a damaged file | [`recover`] |
 //!
 //! Decoding knows the format from the content. The bytes written depend on the input and the
@@ -59,49 +59,54 @@
 #[doc = include_str!("../../../docs/library.md")]
 struct Manual;
 
-mod alphabet_map;
-mod block;
-mod bwz;
-mod bz2;
-mod context;
-mod decoder;
-mod encoder;
-mod error;
-mod fault;
-mod inlet;
-mod members;
-mod memory;
-mod options;
-mod pipeline;
-pub mod read;
-mod reader;
-mod recover;
-mod repair;
-mod rsyncable;
-mod source;
-mod spans;
-pub mod write;
-mod writer;
+// Each layer uses only those below it.
+mod api;
 
+mod bz2;
+mod stream;
+
+mod container;
+mod parity;
+
+mod block;
+
+mod io;
+mod runtime;
+
+mod error;
+mod options;
+
+pub use api::{
+    Archive, Contents, Context, Decoder, Encoder, FinishOnDrop, Leftover, Repair, Salvage, Summary,
+    recover, recover_seekable, repair,
+};
 #[cfg(target_os = "linux")]
 #[doc(hidden)]
-pub use bwz_cpu::allow_shared_pages;
+pub use bwz_buffer::allow_shared_pages;
 pub use bwz_tar::{Member, MemberKind};
-pub use context::Context;
-pub use decoder::{Decoder, Summary};
-pub use encoder::{Encoder, FinishOnDrop};
-pub use error::{Damage, Error, Place};
-pub use members::{Archive, Contents, Leftover};
+pub use error::{Damage, Error, Place, Result};
 pub use options::{DecoderOptions, EncoderOptions, Format};
-pub use recover::{Salvage, recover, recover_seekable};
-pub use repair::{Repair, repair};
+
+/// Both directions as a `Read`.
+pub mod read {
+    #[doc(no_inline)]
+    pub use crate::Decoder;
+    pub use crate::api::read_adapter::Encoder;
+}
+
+/// Both directions as a `Write`.
+pub mod write {
+    #[doc(no_inline)]
+    pub use crate::Encoder;
+    pub use crate::api::write_adapter::Decoder;
+}
 
 /// For the bwz crates alone.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::members::{Bookmark, Meaning, NameKey, Names};
-    pub use crate::memory::{Capacity, available_threads};
-    pub use crate::pipeline::{Job, Pipeline, Workspace};
+    pub use crate::api::{Bookmark, Meaning, NameKey, Names};
+    pub use crate::runtime::memory::{Capacity, available_threads};
+    pub use crate::runtime::{Job, Pipeline, Workspace, for_each_in_parallel};
 }
 
 /// Compresses `data` to `.bwz` at the default level, on all cores.

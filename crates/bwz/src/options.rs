@@ -1,10 +1,12 @@
 //! What users can choose.
 
-use std::io::{BufRead, Write};
 use std::ops::RangeInclusive;
+use std::str::FromStr;
 
-use crate::memory::Budget;
-use crate::{Decoder, Encoder, Error, bwz, bz2};
+use bwz_filters::Repertoire;
+
+use crate::Error;
+use crate::runtime::memory::Budget;
 
 /// A file format.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,13 +28,6 @@ impl Format {
         }
     }
 
-    /// The format of data that begins with `start`. Its first 16 bytes are enough.
-    pub fn of(start: &[u8]) -> Option<Self> {
-        let after_header = start.get(bwz::STREAM_HEADER.len()..).unwrap_or_default();
-        let is_bwz = start.starts_with(&bwz::MAGIC) || after_header.starts_with(&bwz::MARKER);
-        bz2::stream_level(start).map(|_| Self::Bz2).or(is_bwz.then_some(Self::Bwz))
-    }
-
     /// The level that is used when none is chosen.
     pub fn default_level(self) -> u32 {
         match self {
@@ -40,6 +35,26 @@ impl Format {
             Self::Bz2 => 9,
         }
     }
+}
+
+/// Reads a format's [extension](Format::extension), in any case of letters.
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        let found = [Self::Bwz, Self::Bz2]
+            .into_iter()
+            .find(|format| name.eq_ignore_ascii_case(format.extension()));
+        found.ok_or(Error::InvalidOption("the format must be bwz or bz2"))
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum WindowChoice {
+    #[default]
+    None,
+    Usual,
+    Bytes(u64),
 }
 
 const LEVELS: RangeInclusive<u32> = 1..=9;
@@ -59,7 +74,7 @@ pub struct EncoderOptions {
     pub(crate) format: Format,
     level: Option<u32>,
     pub(crate) block_size: Option<u64>,
-    pub(crate) window: u64,
+    window: WindowChoice,
     pub(crate) rsyncable: bool,
     pub(crate) parity: u32,
     pub(crate) budget: Budget,
@@ -90,12 +105,15 @@ impl EncoderOptions {
         self
     }
 
-    /// Finds repeats up to this many kept bytes back, at most 64 GiB, and stores them as copies. The
-    /// command uses 128 MiB. The default here, 0, writes independent blocks. For `.bwz` only.
+    /// Finds repeats up to this many literals back, at most 64 GiB, and stores them as matches. The
+    /// command uses the [usual window](Self::usual_window). By default there is none here, and blocks are
+    /// independent. For `.bwz` only.
+    ///
+    /// A window of 0, asked for by this call, also keeps to the methods that bwz 1.0 can read.
     ///
     /// Both sides need up to that much more memory, as far as the data is that long.
     pub fn window(mut self, bytes: u64) -> Self {
-        self.window = bytes;
+        self.window = WindowChoice::Bytes(bytes);
         self
     }
 
@@ -113,14 +131,14 @@ impl EncoderOptions {
     }
 
     /// Ends blocks where the content says, so that after a small change to the input most of the
-    /// output is the same. There are then no copies, whatever the window; a `.bz2` becomes one
+    /// output is the same. There are then no matches, whatever the window; a `.bz2` becomes one
     /// stream for each block.
     pub fn rsyncable(mut self, rsyncable: bool) -> Self {
         self.rsyncable = rsyncable;
         self
     }
 
-    /// Adds this much parity, from 1 to 100, from which damage can be [mended](crate::repair). The
+    /// Adds this much parity, from 1 to 100, from which damage can be [repaired](crate::repair). The
     /// default, 0, adds none. For `.bwz` only.
     pub fn parity(mut self, percent: u32) -> Self {
         self.parity = percent;
@@ -133,22 +151,25 @@ impl EncoderOptions {
         self
     }
 
-    /// Compresses `data` in one call.
-    pub fn compress(&self, data: &[u8]) -> Result<Vec<u8>, Error> {
-        let mut encoder = Encoder::with_options(Vec::new(), self)?;
-        encoder.write_all(data)?;
-        encoder.finish()
+    /// Uses the window that the command does, whichever level and format are chosen: 128 MiB, 1 GiB
+    /// from level 8 on, and none for `.bz2`.
+    pub fn usual_window(mut self) -> Self {
+        self.window = WindowChoice::Usual;
+        self
     }
 
-    /// Sets the window that the command uses at the level and in the format chosen so far: 128 MiB,
-    /// 1 GiB from level 8 on, and none for `.bz2`.
-    pub fn usual_window(self) -> Self {
-        let bytes = match (self.format, self.chosen_level()) {
-            (Format::Bz2, _) => 0,
-            (_, ..8) => 128 << 20,
+    pub(crate) fn chosen_window(&self) -> u64 {
+        match (self.window, self.format, self.chosen_level()) {
+            (WindowChoice::Bytes(bytes), ..) => bytes,
+            (WindowChoice::None, ..) | (_, Format::Bz2, _) => 0,
+            (_, _, ..8) => 128 << 20,
             _ => 1 << 30,
-        };
-        self.window(bytes)
+        }
+    }
+
+    /// Which methods and filters a stream may use.
+    pub(crate) fn repertoire(&self) -> Repertoire {
+        if self.window == WindowChoice::Bytes(0) { Repertoire::Release1 } else { Repertoire::Full }
     }
 
     pub(crate) fn chosen_level(&self) -> u32 {
@@ -168,10 +189,10 @@ impl EncoderOptions {
                 self.block_size.is_some_and(|size| !BLOCK_SIZES.contains(&size)),
                 "the block size must be from 64 KiB to 1 GiB",
             ),
-            (is_bz2 && self.window > 0, "a .bz2 has no window"),
+            (is_bz2 && self.chosen_window() > 0, "a .bz2 has no window"),
             (is_bz2 && self.parity > 0, "a .bz2 has no parity"),
             (self.parity > 100, "the parity must be at most 100 percent"),
-            (self.window > bwz_far::MAX_WINDOW, "the window must be at most 64 GiB"),
+            (self.chosen_window() > bwz_far::MAX_WINDOW, "the window must be at most 64 GiB"),
         ];
         rules
             .into_iter()
@@ -237,27 +258,6 @@ impl DecoderOptions {
     pub fn fed(mut self) -> Self {
         self.is_fed = true;
         self
-    }
-
-    /// Decompresses `data` in one call. As with bzip2, bytes after the last stream of a `.bz2` are
-    /// ignored; [`Decoder::ignored_trailing_bytes`] tells of them.
-    pub fn decompress(&self, data: &[u8]) -> Result<Vec<u8>, Error> {
-        let mut output = Vec::new();
-        self.decompress_into(data, &mut output).map(|()| output)
-    }
-
-    pub(crate) fn decompress_into(&self, data: &[u8], output: &mut Vec<u8>) -> Result<(), Error> {
-        let mut decoder = Decoder::with_options(data, self);
-        loop {
-            let bytes = decoder.fill_buf()?;
-            if bytes.is_empty() {
-                return Ok(());
-            }
-            let len = bytes.len();
-            output.try_reserve(len).map_err(std::io::Error::from)?;
-            output.extend_from_slice(bytes);
-            decoder.consume(len);
-        }
     }
 
     pub(crate) fn check_output(&self, end: u64) -> Result<(), Error> {

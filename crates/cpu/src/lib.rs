@@ -1,52 +1,27 @@
-//! What the stages of bwz share: working memory, the choice of CPU instructions, runs, and varints.
-//!
-//! [`Buffer`] is the scratch memory that a caller hands to a stage and reuses from block to block.
-//! The rest serves the bwz crates alone, is hidden, and may change in any release.
+//! The choice of vector instructions for the stages of bwz. It serves the bwz crates alone, so it is
+//! hidden, and may change in any release.
 //!
 //! The CPU is examined once. `BWZ_CPU=portable` in the environment turns every optional
 //! instruction off; results are the same either way.
-//!
-//! ```
-//! let mut scratch = bwz_cpu::Buffer::new();
-//! scratch.scratch::<u32>(1000).fill(7);
-//! assert_eq!(scratch.len(), 4000);
-//! ```
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
-mod buffer;
 mod compare;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 #[allow(unsafe_code)]
 mod neon;
-#[cfg(target_os = "linux")]
-#[allow(unsafe_code)]
-mod pages;
-mod pool;
-mod runs;
-#[cfg(target_os = "linux")]
-mod shared_pages;
 mod simd;
-#[doc(hidden)]
-pub mod varint;
 
 #[cfg(target_arch = "x86_64")]
 #[doc(hidden)]
 pub use avx2::{Avx2, prefetch};
-pub use buffer::{Buffer, OutOfMemory};
+pub use bwz_buffer::{Buffer, OutOfMemory};
 #[doc(hidden)]
 pub use compare::{common_prefix_len, common_suffix_len};
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 #[doc(hidden)]
 pub use neon::{Neon, prefetch};
-#[doc(hidden)]
-pub use pool::Pool;
-#[doc(hidden)]
-pub use runs::{BATCH_LEN, RunWriter, Runs};
-#[cfg(target_os = "linux")]
-#[doc(hidden)]
-pub use shared_pages::allow_shared_pages;
 #[doc(hidden)]
 pub use simd::{Portable, Simd, set_bits};
 

@@ -9,7 +9,7 @@ const MAX_BLOCKS: usize = 3;
 pub(crate) struct FanIn([Option<(u64, u64)>; MAX_BLOCKS]);
 
 impl FanIn {
-    /// The first offset, from `offset` on, at which a copy from `block` may start. The block being
+    /// The first offset, from `offset` on, at which a match from `block` may start. The block being
     /// filled may end at `boundary`, and the next one is then needed too.
     pub fn earliest(&self, block: u64, offset: u64, boundary: u64) -> u64 {
         let others = || self.0.iter().flatten().filter(|&&(other, _)| other != block);

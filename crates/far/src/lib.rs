@@ -1,8 +1,8 @@
-//! Far repeats: a scan ahead of the blocks that replaces each long repeat with a *copy*.
+//! Long-range matching: a scan ahead of the blocks that replaces each long repeat with a match.
 //!
-//! The bytes that are left are *kept*, and only they fill a block. A copy's source is always kept
-//! bytes, never another copy. So blocks can be decoded in any order, any byte is at most one step
-//! from the block that keeps it, and damage cannot spread.
+//! Only the literals fill a block. A match's source is always literals, never another match. So
+//! blocks can be decoded in any order, any byte is at most one step from the block that holds it, and
+//! damage cannot spread.
 //!
 //! [`Scanner`] goes forward and [`restore`] goes back. This crate serves the `bwz` crate, and may
 //! change in any release.
@@ -20,26 +20,26 @@
 //!     blocks.push(scanner.end_block(false)?);
 //! }
 //! let [first, second] = &blocks[..] else { unreachable!() };
-//! assert_eq!((first.kept.len(), second.kept.len(), second.copies.len()), (80_000, 0, 1));
+//! assert_eq!((first.literals.len(), second.literals.len(), second.matches.len()), (80_000, 0, 1));
 //!
 //! let mut back = vec![0; second.len];
-//! for span in bwz_far::spans(&second.copies, 0) {
-//!     let source = if span.source == bwz_far::OWN { &second.kept } else { &first.kept };
+//! for span in bwz_far::spans(&second.matches, 0) {
+//!     let source = if span.source == bwz_far::OWN { &second.literals } else { &first.literals };
 //!     bwz_far::restore(&span, source, 0, &mut back);
 //! }
 //! assert_eq!(back, passage);
-//! # Ok::<(), bwz_cpu::OutOfMemory>(())
+//! # Ok::<(), bwz_buffer::OutOfMemory>(())
 //! ```
 
 mod anchors;
-mod copies;
 mod fan_in;
-mod kept;
+mod literals;
+mod matches;
 mod scanner;
 mod table;
 mod window;
 
-pub use copies::{Copy, MIN_COPY_LEN, OWN, Span, Spans, max_copies, restore, spans};
-pub use kept::Kept;
+pub use literals::Literals;
+pub use matches::{MIN_MATCH_LEN, Match, OWN, Span, Spans, max_matches, restore, spans};
 pub use scanner::{Block, CHUNK_LEN, MinLens, Scanner, Settings, Source};
 pub use window::{MAX_WINDOW, Window};

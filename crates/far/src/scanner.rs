@@ -1,71 +1,72 @@
 //! Filling blocks with the bytes that are not repeats.
 //!
-//! Input is read straight into the block, behind the bytes kept so far, a *chunk* at a time. The
+//! Input is read straight into the block, behind the literals so far, a *chunk* at a time. The
 //! scan finds the chunk's repeats, closes the gaps, and enters the anchors of what is left.
 
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bwz_cpu::{Buffer, OutOfMemory, common_prefix_len, common_suffix_len};
+use bwz_buffer::{Buffer, OutOfMemory};
+use bwz_cpu::{common_prefix_len, common_suffix_len};
 
 use crate::anchors::{self, Anchor};
 use crate::fan_in::FanIn;
 use crate::table::Table;
-use crate::{Copy, Kept, OWN, Window, max_copies};
+use crate::{Literals, Match, OWN, Window, max_matches};
 
 /// A chunk and its anchors stay in the L2 cache from the read to the end of the scan.
 pub const CHUNK_LEN: usize = 128 << 10;
 /// Anchors are found for this many bytes at once: enough for their slots to arrive from memory
 /// before the first is needed, and few enough that little is wasted inside a long repeat.
 const BATCH_LEN: usize = 2048;
-/// How far a repeat may reach back out of its chunk. Bytes before that stay kept for good.
+/// How far a repeat may reach back out of its chunk. Bytes before that stay literals for good.
 const BACK_LEN: usize = 4096;
-/// Within a large block, a repeat from this far back counts as a far one.
+/// In a large first block, scanning starts after this many bytes.
 const FAR_DISTANCE: usize = 4 << 20;
 /// A block stands for at most this many times its size, which bounds what damage to it costs.
 const MAX_EXPANSION: usize = 64;
 const MAX_ORIGINAL_LEN: usize = 1 << 30;
 
-/// A copy that starts this near to where a recent one ended in its source is cheap to describe, and
+/// A match that starts this near to where a recent one ended in its source is cheap to describe, and
 /// names no new block. So it pays at a shorter length.
 const EXPECTED_WITHIN: u64 = 1024;
-/// Describing a copy costs about as much as sorting and coding this many repeated bytes.
-const COPY_COST: usize = 48;
+/// Describing a match costs about as much as sorting and coding this many repeated bytes.
+const MATCH_COST: usize = 48;
 /// How many earlier repeats may give way to a later one.
 const MAX_DISPLACED: usize = 3;
 
 /// How to scan.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// The most kept bytes in a block; at least 64 KiB.
+    /// The most literals in a block; at least 64 KiB.
     pub block_len: usize,
-    /// How many kept bytes back a source may lie. With 0 nothing is scanned.
+    /// How many literals back a source may lie. With 0 nothing is scanned.
     pub window: u64,
-    /// Which repeats are worth a copy.
+    /// Which repeats are worth a match.
     pub min_lens: MinLens,
 }
 
-/// The shortest repeats to copy; none is below [`MIN_COPY_LEN`](crate::MIN_COPY_LEN).
+/// The shortest repeats to take; none is below [`MIN_MATCH_LEN`](crate::MIN_MATCH_LEN).
 #[derive(Clone, Copy, Debug)]
 pub struct MinLens {
     /// From an earlier block.
     pub far: usize,
-    /// The same in text, which costs little to keep. A copy also leaves a gap in the kept bytes, and
-    /// every later version of the file then needs more copies.
+    /// The same in text, which costs little to keep. A match also leaves a gap in the literals, and
+    /// every later version of the file then needs more matches.
     pub far_text: usize,
     /// Within a block, where the sort would see it too.
     pub near: usize,
-    /// From just where the source of a recent copy ended.
+    /// From just where the source of a recent match ended.
     pub expected: usize,
 }
 
 impl Settings {
-    /// The most memory that the window takes up to `kept_len` kept bytes. It holds whole blocks, and
+    /// The most memory that the window takes up to `literal_len` literals. It holds whole blocks, and
     /// the one being filled.
-    fn memory(&self, kept_len: u64) -> u64 {
-        let held = kept_len.min(self.window + 2 * self.block_len as u64);
-        if self.window == 0 { 0 } else { held + Table::new(self.window).memory(kept_len) }
+    fn memory(&self, literal_len: u64) -> u64 {
+        let held = literal_len.min(self.window + 2 * self.block_len as u64);
+        if self.window == 0 { 0 } else { held + Table::new(self.window).memory(literal_len) }
     }
 
     /// The same, with as much of the window as fits `memory`; with none if not even a block does.
@@ -80,15 +81,15 @@ impl Settings {
     }
 }
 
-/// An earlier block that copies name.
+/// An earlier block that matches name.
 #[derive(Clone, Debug)]
 pub struct Source {
     /// Where it starts in the data.
     pub offset: u64,
-    /// Its kept bytes.
-    pub kept: Arc<Kept>,
+    /// Its literals.
+    pub literals: Arc<Literals>,
     number: u64,
-    /// Where it starts among all kept bytes.
+    /// Where it starts among all literals.
     position: u64,
 }
 
@@ -99,10 +100,10 @@ pub struct Block {
     pub offset: u64,
     /// How many bytes it stands for.
     pub len: usize,
-    /// The bytes that are left. They are shared if later blocks may copy from them.
-    pub kept: Arc<Kept>,
+    /// The bytes that are left. They are shared if later blocks may match them.
+    pub literals: Arc<Literals>,
     /// In order.
-    pub copies: Vec<Copy>,
+    pub matches: Vec<Match>,
     /// The sources numbered 1, 2 and so on.
     pub sources: Vec<Source>,
 }
@@ -111,7 +112,7 @@ pub struct Block {
 #[derive(Clone, Debug)]
 struct Repeat {
     span: Range<usize>,
-    /// Where its source starts among all kept bytes.
+    /// Where its source starts among all literals.
     position: u64,
     /// As it was before this repeat.
     fan_in: FanIn,
@@ -126,20 +127,18 @@ pub struct Scanner {
     table: Table,
     /// Scanning starts only once a repeat could be far, so a small input costs nothing.
     has_started: bool,
-    /// Until then there are no near copies either, so that blocks stay independent.
-    has_far_copy: bool,
     fan_in: FanIn,
     /// Where the sources of the latest repeats ended.
     expected: [u64; 4],
 
-    /// The block being filled: its number, where it starts in the data and among all kept bytes.
+    /// The block being filled: its number, where it starts in the data and among all literals.
     number: u64,
     offset: u64,
     position: u64,
     bytes: Buffer,
-    kept_len: usize,
+    literal_len: usize,
     len: usize,
-    copies: Vec<Copy>,
+    matches: Vec<Match>,
     sources: Vec<Source>,
     source_of_number: HashMap<u64, u32>,
 
@@ -155,16 +154,15 @@ impl Scanner {
             window: Window::default(),
             table: Table::new(settings.window),
             has_started: false,
-            has_far_copy: false,
             fan_in: FanIn::default(),
             expected: [0; 4],
             number: 0,
             offset: 0,
             position: 0,
             bytes: Buffer::new(),
-            kept_len: 0,
+            literal_len: 0,
             len: 0,
-            copies: Vec::new(),
+            matches: Vec::new(),
             sources: Vec::new(),
             source_of_number: HashMap::new(),
             anchors: Vec::new(),
@@ -172,19 +170,14 @@ impl Scanner {
         }
     }
 
-    /// The most memory that the window takes until `more` further bytes are kept.
+    /// The most memory that the window takes until there are `more` further literals.
     pub fn memory(&self, more: u64) -> u64 {
         self.settings.memory(self.position.saturating_add(more))
     }
 
-    /// How many bytes the block keeps so far.
-    pub fn kept_len(&self) -> usize {
-        self.kept_len
-    }
-
-    /// Whether there has been a copy.
-    pub fn has_far_copy(&self) -> bool {
-        self.has_far_copy
+    /// How many literals the block has so far.
+    pub fn literal_len(&self) -> usize {
+        self.literal_len
     }
 
     /// Whether the block stands for no bytes yet.
@@ -195,9 +188,9 @@ impl Scanner {
     /// The length of the next chunk; 0 if the block is full.
     pub fn chunk_len(&self) -> usize {
         let block_len = self.settings.block_len;
-        let room = block_len - self.kept_len;
-        let is_full = !self.copies.is_empty() && room < BACK_LEN
-            || self.copies.len() >= max_copies(block_len);
+        let room = block_len - self.literal_len;
+        let is_full = !self.matches.is_empty() && room < BACK_LEN
+            || self.matches.len() >= max_matches(block_len);
         let original_room =
             block_len.saturating_mul(MAX_EXPANSION).min(MAX_ORIGINAL_LEN) - self.len;
         if is_full { 0 } else { room.min(original_room).min(CHUNK_LEN) }
@@ -206,7 +199,7 @@ impl Scanner {
     /// The first `len` bytes of the next chunk. What has been put there stays.
     pub fn room(&mut self, len: usize) -> Result<&mut [u8], OutOfMemory> {
         assert!(len <= self.chunk_len());
-        let end = self.kept_len + len;
+        let end = self.literal_len + len;
         if end > self.bytes.len() {
             // A small input allocates little, and a large one is moved only once.
             let full = self.settings.block_len;
@@ -214,7 +207,7 @@ impl Scanner {
             self.bytes.reserve_exact(capacity)?;
             self.bytes.resize(capacity);
         }
-        Ok(&mut self.bytes[self.kept_len..end])
+        Ok(&mut self.bytes[self.literal_len..end])
     }
 
     /// Offers memory for the next block.
@@ -227,10 +220,10 @@ impl Scanner {
 
     /// Takes the first `len` bytes of the [`room`](Self::room) as the next chunk.
     pub fn scan(&mut self, len: usize) -> Result<(), OutOfMemory> {
-        let chunk = self.kept_len..self.kept_len + len;
+        let chunk = self.literal_len..self.literal_len + len;
         self.anchors.clear();
         self.repeats.clear();
-        if self.settings.window > 0 && (self.number > 0 || self.kept_len >= FAR_DISTANCE) {
+        if self.settings.window > 0 && (self.number > 0 || self.literal_len >= FAR_DISTANCE) {
             self.table.grow(self.position + self.settings.block_len as u64)?;
             self.enter_first_block();
             self.find_repeats(chunk.clone());
@@ -242,35 +235,42 @@ impl Scanner {
 
     /// Gives the block, and starts the next.
     pub fn end_block(&mut self, is_last: bool) -> Result<Block, OutOfMemory> {
-        let (kept_len, len) = (std::mem::take(&mut self.kept_len), std::mem::take(&mut self.len));
+        let (literal_len, len) =
+            (std::mem::take(&mut self.literal_len), std::mem::take(&mut self.len));
         let is_source = self.settings.window > 0 && !is_last;
-        let mut kept = Buffer::new();
-        if is_source && kept_len < self.bytes.len() - self.bytes.len() / 64 {
+        let mut literals = Buffer::new();
+        if is_source && literal_len < self.bytes.len() - self.bytes.len() / 64 {
             // The window counts bytes, so a short block must not hold on to a full one's memory.
-            kept.reserve_exact(kept_len)?;
-            kept.scratch(kept_len).copy_from_slice(&self.bytes[..kept_len]);
+            literals.reserve_exact(literal_len)?;
+            literals.scratch(literal_len).copy_from_slice(&self.bytes[..literal_len]);
         } else {
-            std::mem::swap(&mut kept, &mut self.bytes);
-            kept.resize(kept_len);
+            std::mem::swap(&mut literals, &mut self.bytes);
+            literals.resize(literal_len);
         }
-        let (kept, offset) = (Arc::new(Kept::new(kept)), self.offset);
+        let (literals, offset) = (Arc::new(Literals::new(literals)), self.offset);
         if is_source {
-            let source =
-                Source { offset, kept: kept.clone(), number: self.number, position: self.position };
-            self.window.push(kept_len, source);
+            let source = Source {
+                offset,
+                literals: literals.clone(),
+                number: self.number,
+                position: self.position,
+            };
+            self.window.push(literal_len, source);
             while let Some(expired) = self.window.pop_expired(self.settings.window) {
-                if let (true, Ok(kept)) = (self.bytes.is_empty(), Arc::try_unwrap(expired.kept)) {
-                    self.bytes = kept.into_bytes();
+                if let (true, Ok(literals)) =
+                    (self.bytes.is_empty(), Arc::try_unwrap(expired.literals))
+                {
+                    self.bytes = literals.into_bytes();
                 }
             }
         }
         self.fan_in.add(self.number, offset + len as u64);
         (self.number, self.offset, self.position) =
-            (self.number + 1, offset + len as u64, self.position + kept_len as u64);
+            (self.number + 1, offset + len as u64, self.position + literal_len as u64);
         self.source_of_number.clear();
-        let (copies, sources) =
-            (std::mem::take(&mut self.copies), std::mem::take(&mut self.sources));
-        Ok(Block { offset, len, kept, copies, sources })
+        let (matches, sources) =
+            (std::mem::take(&mut self.matches), std::mem::take(&mut self.sources));
+        Ok(Block { offset, len, literals, matches, sources })
     }
 
     fn enter_first_block(&mut self) {
@@ -280,7 +280,7 @@ impl Scanner {
         let first = self
             .window
             .last_where(|_| true)
-            .map_or(&self.bytes[..self.kept_len], |first| &first.kept);
+            .map_or(&self.bytes[..self.literal_len], |first| &first.literals);
         for start in (0..first.len()).step_by(BATCH_LEN) {
             anchors::find(first, start..first.len().min(start + BATCH_LEN), &mut self.anchors);
             self.anchors.iter().for_each(|anchor| self.table.prefetch(anchor.hash));
@@ -288,25 +288,25 @@ impl Scanner {
         }
     }
 
-    /// The number of the block that keeps `position`, its settled bytes, and the place in them.
+    /// The number of the block that holds `position`, its settled bytes, and the place in them.
     fn locate(&self, position: u64) -> Option<(u64, &[u8], usize)> {
         let (number, bytes, start) = if position >= self.position {
-            (self.number, &self.bytes[..self.kept_len.saturating_sub(BACK_LEN)], self.position)
+            (self.number, &self.bytes[..self.literal_len.saturating_sub(BACK_LEN)], self.position)
         } else {
             let source = self.window.last_where(|source| source.position <= position)?;
-            (source.number, &source.kept[..], source.position)
+            (source.number, &source.literals[..], source.position)
         };
         let from = (position - start) as usize;
         (from < bytes.len()).then_some((number, bytes, from))
     }
 
-    /// Where a byte of the chunk, or of the kept bytes just before it, stands in the data.
+    /// Where a byte of the chunk, or of the literals just before it, stands in the data.
     fn offset_of(&self, at: usize) -> u64 {
-        self.offset + (self.len - self.kept_len + at) as u64
+        self.offset + (self.len - self.literal_len + at) as u64
     }
 
     fn find_repeats(&mut self, chunk: Range<usize>) {
-        let mut covered = self.extend_last_copy(chunk.clone());
+        let mut covered = self.extend_last_match(chunk.clone());
         let now = self.position + chunk.start as u64;
         let mut start = covered;
         while start < chunk.end {
@@ -331,9 +331,10 @@ impl Scanner {
         }
     }
 
-    /// If the last chunk ended in a copy, finds how far that goes on, and returns where it ends.
-    fn extend_last_copy(&mut self, chunk: Range<usize>) -> usize {
-        let Some(last) = self.copies.last().filter(|copy| copy.at as usize == chunk.start) else {
+    /// If the last chunk ended in a match, finds how far that goes on, and returns where it ends.
+    fn extend_last_match(&mut self, chunk: Range<usize>) -> usize {
+        let Some(last) = self.matches.last().filter(|found| found.at as usize == chunk.start)
+        else {
             return chunk.start;
         };
         let start = match last.source {
@@ -341,27 +342,25 @@ impl Scanner {
             source => self.sources[source as usize - 1].position,
         };
         let position = start + u64::from(last.from + last.len);
-        // At the end of its source a copy ends too.
+        // At the end of its source a match ends too.
         let Some((number, source, from @ 1..)) = self.locate(position) else { return chunk.start };
         let end = chunk.start + common_prefix_len(&source[from..], &self.bytes[chunk.clone()]);
         self.add_repeat(chunk.start..end, position, number);
         end
     }
 
-    /// Grows a match at `at` both ways, and takes it if it is worth a copy. Returns where it ends.
+    /// Grows a match at `at` both ways, and takes it if it is worth a match. Returns where it ends.
     fn try_repeat(&mut self, at: usize, position: u64, chunk_end: usize) -> Option<usize> {
         let (number, source, from) = self.locate(position)?;
         let is_near = number == self.number;
-        if is_near && !self.has_far_copy && at - from < FAR_DISTANCE
-            || self.copies.len() + self.repeats.len() >= max_copies(self.settings.block_len)
-        {
+        if self.matches.len() + self.repeats.len() >= max_matches(self.settings.block_len) {
             return None;
         }
         let end = at + common_prefix_len(&source[from..], &self.bytes[at..chunk_end]);
         let floor = self
-            .kept_len
+            .literal_len
             .saturating_sub(BACK_LEN)
-            .max(self.copies.last().map_or(0, |copy| copy.at as usize));
+            .max(self.matches.last().map_or(0, |found| found.at as usize));
         let first = at - common_suffix_len(&source[..from], &self.bytes[floor..at]);
         let is_expected = self
             .expected
@@ -396,7 +395,7 @@ impl Scanner {
         let loss = |&staying: &usize| {
             let given_up = self.repeats[staying..]
                 .iter()
-                .map(|repeat| repeat.span.len().saturating_sub(COPY_COST));
+                .map(|repeat| repeat.span.len().saturating_sub(MATCH_COST));
             start_after(staying).0 + given_up.sum::<usize>()
         };
         let staying =
@@ -406,7 +405,7 @@ impl Scanner {
             return None;
         }
         self.repeats.truncate(staying);
-        (self.fan_in, self.has_far_copy) = (fan_in, true);
+        self.fan_in = fan_in;
         self.add_repeat(start..end, position + start as u64 - at as u64, number);
         Some(end)
     }
@@ -424,38 +423,38 @@ impl Scanner {
         self.repeats.push(Repeat { span, position, fan_in });
     }
 
-    /// Turns the repeats into copies, closes their gaps, and enters the anchors between them.
+    /// Turns the repeats into matches, closes their gaps, and enters the anchors between them.
     fn remove_repeats(&mut self, chunk: Range<usize>) {
         let (repeats, anchors) =
             (std::mem::take(&mut self.repeats), std::mem::take(&mut self.anchors));
         let mut rest = &anchors[..];
         let mut next =
             repeats.first().map_or(chunk.start, |first| first.span.start.min(chunk.start));
-        self.kept_len = next;
+        self.literal_len = next;
         for repeat in repeats.iter().map(Some).chain([None]) {
-            let kept = next..repeat.map_or(chunk.end, |repeat| repeat.span.start);
-            while let Some(anchor) = rest.first().filter(|anchor| anchor.at < kept.end) {
-                if anchor.at >= kept.start {
+            let literals = next..repeat.map_or(chunk.end, |repeat| repeat.span.start);
+            while let Some(anchor) = rest.first().filter(|anchor| anchor.at < literals.end) {
+                if anchor.at >= literals.start {
                     self.table.set(
                         anchor.hash,
-                        self.position + (self.kept_len + anchor.at - kept.start) as u64,
+                        self.position + (self.literal_len + anchor.at - literals.start) as u64,
                     );
                 }
                 rest = &rest[1..];
             }
-            if kept.start != self.kept_len {
-                self.bytes.copy_within(kept.clone(), self.kept_len);
+            if literals.start != self.literal_len {
+                self.bytes.copy_within(literals.clone(), self.literal_len);
             }
-            self.kept_len += kept.len();
+            self.literal_len += literals.len();
             if let Some(repeat) = repeat {
-                self.add_copy(repeat);
+                self.add_match(repeat);
                 next = repeat.span.end;
             }
         }
         (self.repeats, self.anchors) = (repeats, anchors);
     }
 
-    fn add_copy(&mut self, repeat: &Repeat) {
+    fn add_match(&mut self, repeat: &Repeat) {
         let (source, start) = if repeat.position >= self.position {
             (OWN, self.position)
         } else {
@@ -470,12 +469,12 @@ impl Scanner {
             (*number, source.position)
         };
         let (at, len, from) =
-            (self.kept_len as u32, repeat.span.len() as u32, (repeat.position - start) as u32);
-        match self.copies.last_mut() {
+            (self.literal_len as u32, repeat.span.len() as u32, (repeat.position - start) as u32);
+        match self.matches.last_mut() {
             Some(last) if (last.at, last.source, last.from + last.len) == (at, source, from) => {
                 last.len += len
             }
-            _ => self.copies.push(Copy { at, len, source, from }),
+            _ => self.matches.push(Match { at, len, source, from }),
         }
     }
 }

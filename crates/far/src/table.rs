@@ -1,6 +1,7 @@
-//! The last place of each anchor, among all kept bytes.
+//! The last place of each anchor, among all literals.
 
-use bwz_cpu::{Buffer, OutOfMemory, prefetch};
+use bwz_buffer::{Buffer, OutOfMemory};
+use bwz_cpu::prefetch;
 
 /// A slot holds a position, which may wrap but never within a window, above bits of its hash.
 const POSITION_BITS: u32 = 38;
@@ -11,7 +12,7 @@ const FIRST_BITS: u32 = 12;
 /// likely, so the further back a repeat lies the longer it must be to be found.
 const WINDOW_BYTES_PER_SLOT: u64 = 64;
 /// Until then the table grows ahead of the data, to lose few.
-const KEPT_BYTES_PER_SLOT: u64 = 32;
+const LITERALS_PER_SLOT: u64 = 32;
 
 #[derive(Debug)]
 pub(crate) struct Table {
@@ -33,20 +34,20 @@ impl Table {
         Self { slots: Buffer::new(), bits: 0, max_bits: bits_for(window / WINDOW_BYTES_PER_SLOT) }
     }
 
-    /// The most memory that the table takes up to `kept_len` bytes, growing included.
-    pub fn memory(&self, kept_len: u64) -> u64 {
-        10 << self.bits_at(kept_len)
+    /// The most memory that the table takes up to `literal_len` bytes, growing included.
+    pub fn memory(&self, literal_len: u64) -> u64 {
+        10 << self.bits_at(literal_len)
     }
 
     /// The table grows fourfold each time, which ends at `max_bits`.
-    fn bits_at(&self, kept_len: u64) -> u32 {
-        let wanted = bits_for(kept_len / KEPT_BYTES_PER_SLOT).min(self.max_bits);
+    fn bits_at(&self, literal_len: u64) -> u32 {
+        let wanted = bits_for(literal_len / LITERALS_PER_SLOT).min(self.max_bits);
         wanted + (self.max_bits - wanted) % 2
     }
 
-    /// Makes the table large enough for `kept_len` bytes.
-    pub fn grow(&mut self, kept_len: u64) -> Result<(), OutOfMemory> {
-        let bits = self.bits_at(kept_len);
+    /// Makes the table large enough for `literal_len` bytes.
+    pub fn grow(&mut self, literal_len: u64) -> Result<(), OutOfMemory> {
+        let bits = self.bits_at(literal_len);
         if bits <= self.bits {
             return Ok(());
         }
@@ -104,10 +105,10 @@ mod tests {
         let entries: Vec<_> =
             (0..1000).map(|n| (n << 54 | rng.u64(..1 << 54), now - 1 - n)).collect();
         entries.iter().for_each(|&(hash, position)| table.set(hash, position));
-        for kept_len in [1 << 20, 1 << 22, 1 << 40] {
-            table.grow(kept_len).unwrap();
+        for literal_len in [1 << 20, 1 << 22, 1 << 40] {
+            table.grow(literal_len).unwrap();
             assert!(entries.iter().all(|&(hash, position)| table.get(hash, now) == Some(position)));
-            assert!(table.slots.len() as u64 <= table.memory(kept_len));
+            assert!(table.slots.len() as u64 <= table.memory(literal_len));
         }
     }
 }

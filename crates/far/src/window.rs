@@ -1,8 +1,8 @@
-//! Which blocks a copy can reach. The encoder and the decoder must agree on this.
+//! Which blocks a match can reach. The encoder and the decoder must agree on this.
 
 use std::collections::VecDeque;
 
-/// The largest window, in kept bytes.
+/// The largest window, in literals.
 pub const MAX_WINDOW: u64 = 1 << 36;
 /// A shorter block counts as this long, which bounds the number of blocks in a window.
 const MIN_WEIGHT: u64 = 64 << 10;
@@ -21,9 +21,9 @@ impl<T> Default for Window<T> {
 }
 
 impl<T> Window<T> {
-    /// Adds a block with `kept_len` kept bytes.
-    pub fn push(&mut self, kept_len: usize, block: T) {
-        let weight = (kept_len as u64).max(MIN_WEIGHT);
+    /// Adds a block with `literal_len` literals.
+    pub fn push(&mut self, literal_len: usize, block: T) {
+        let weight = (literal_len as u64).max(MIN_WEIGHT);
         self.blocks.push_back((weight, block));
         self.weight += weight;
     }

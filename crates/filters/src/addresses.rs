@@ -1,4 +1,4 @@
-//! Where a block's bytes stood before far repeats were taken out from among them. The filters for
+//! Where a block's bytes stood before long-range matches were taken out from among them. The filters for
 //! machine code need that.
 
 use std::ops::Range;

@@ -6,22 +6,22 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Cut {
     pub span: Range<usize>,
-    /// How far back the same bytes stand; zero for noise, which is stored.
+    /// How far back the same bytes stand; zero for incompressible bytes, which is stored.
     pub distance: usize,
 }
 
 impl Cut {
-    pub fn is_noise(&self) -> bool {
+    pub fn is_incompressible(&self) -> bool {
         self.distance == 0
     }
 }
 
-/// Copies the noise out, closes the gaps, and returns how many bytes are kept.
-pub(crate) fn remove(cuts: &[Cut], block: &mut [u8], mut noise: &mut [u8]) -> usize {
+/// Copies the incompressible bytes out, closes the gaps, and returns how many bytes are kept.
+pub(crate) fn remove(cuts: &[Cut], block: &mut [u8], mut stored: &mut [u8]) -> usize {
     let mut kept_len = cuts.first().map_or(block.len(), |cut| cut.span.start);
     for (index, cut) in cuts.iter().enumerate() {
-        if cut.is_noise() {
-            let room = noise.split_off_mut(..cut.span.len()).expect("room for the whole block");
+        if cut.is_incompressible() {
+            let room = stored.split_off_mut(..cut.span.len()).expect("room for the whole block");
             room.copy_from_slice(&block[cut.span.clone()]);
         }
         let kept = cut.span.end..cuts.get(index + 1).map_or(block.len(), |next| next.span.start);
@@ -31,17 +31,19 @@ pub(crate) fn remove(cuts: &[Cut], block: &mut [u8], mut noise: &mut [u8]) -> us
     kept_len
 }
 
-pub(crate) fn restore(cuts: &[Cut], mut kept: &[u8], mut noise: &[u8], block: &mut [u8]) {
+pub(crate) fn restore(cuts: &[Cut], mut kept: &[u8], mut stored: &[u8], block: &mut [u8]) {
     let fill = |room: &mut [u8], source: &mut &[u8]| {
-        room.copy_from_slice(source.split_off(..room.len()).expect("lengths match the recipe"));
+        room.copy_from_slice(
+            source.split_off(..room.len()).expect("lengths match the filter_list"),
+        );
     };
     let mut done = 0;
     for cut in cuts {
         fill(&mut block[done..cut.span.start], &mut kept);
-        if cut.is_noise() {
-            fill(&mut block[cut.span.clone()], &mut noise);
+        if cut.is_incompressible() {
+            fill(&mut block[cut.span.clone()], &mut stored);
         } else {
-            // A repeat may overlap itself; each copy doubles what there is to copy from.
+            // A repeat may overlap itself; each match doubles what there is to copy from.
             let (source, mut at) = (cut.span.start - cut.distance, cut.span.start);
             while at < cut.span.end {
                 let len = (at - source).min(cut.span.end - at);

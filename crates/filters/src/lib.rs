@@ -1,28 +1,29 @@
 //! Reversible filters that prepare a block for sorting, chosen from its content.
 //!
-//! [`forward`] works in three steps, and notes each in a [`Recipe`]:
+//! [`forward`] works in three steps, and notes each in a [`FilterList`]:
 //!
 //! 1. It rewrites *segments* of the block: branch targets in machine code become absolute, tables
 //!    and samples become differences, line breaks leave fixed-width sequences.
-//! 2. It *cuts* out long repeats, which need no bytes, and noise, which sorting cannot shrink.
-//! 3. If what is *kept* is text, it reorders the alphabet so that similar letters sort together.
+//! 2. It *cuts* out near matches, which need no bytes, and incompressible spans, which are stored.
+//! 3. If the remaining *literals* are text, it reorders the alphabet so that similar letters sort
+//!    together.
 //!
 //! ```
-//! use bwz_filters::{Buffer, Goal, Recipe};
+//! use bwz_filters::{Buffer, FilterList, Goal};
 //!
 //! let original = b"It comes back and back again. ".repeat(100);
-//! let (mut block, mut noise) = (original.clone(), vec![0; original.len()]);
+//! let (mut block, mut stored) = (original.clone(), vec![0; original.len()]);
 //! let mut scratch = Buffer::new();
 //! let cost = |trial: &[u8]| trial.len();
-//! let recipe = bwz_filters::forward(&mut block, &mut noise, Goal::Size, &mut scratch, cost);
-//! assert!(recipe.kept_len() < 100);
+//! let list = bwz_filters::forward(&mut block, &mut stored, Goal::Size, &mut scratch, cost);
+//! assert!(list.kept_len() < 100);
 //!
 //! let mut header = Vec::new();
-//! recipe.write(&mut header);
-//! let recipe = Recipe::read(&mut &header[..], original.len())?;
-//! let (kept, noise) = (&mut block[..recipe.kept_len()], &noise[..recipe.noise_len()]);
+//! list.write(&mut header);
+//! let list = FilterList::read(&mut &header[..], original.len())?;
+//! let (literals, stored) = (&mut block[..list.kept_len()], &stored[..list.noise_len()]);
 //! let mut back = vec![0; original.len()];
-//! bwz_filters::inverse(&recipe, kept, noise, &mut back, &mut scratch);
+//! bwz_filters::inverse(&list, literals, stored, &mut back, &mut scratch);
 //! assert_eq!(back, original);
 //! # Ok::<(), bwz_filters::Error>(())
 //! ```
@@ -34,21 +35,20 @@ mod cuts;
 mod detect;
 mod direction;
 mod entropy;
+mod filter_list;
 mod instructions;
 mod letters;
 mod lines;
 mod operands;
-mod recipe;
 mod rows;
 mod segment;
 
 #[doc(hidden)]
 pub use addresses::Addresses;
-pub use bwz_cpu::Buffer;
-#[doc(hidden)]
-pub use detect::has_x86_code;
+pub use bwz_buffer::Buffer;
 use direction::Direction;
-pub use recipe::Recipe;
+pub use filter_list::FilterList;
+pub use filter_list::FilterList as Recipe;
 
 /// The longest block, in bytes.
 pub const MAX_LEN: usize = 1 << 30;
@@ -76,7 +76,7 @@ pub enum Repertoire {
     Full,
 }
 
-/// Why a recipe cannot be read.
+/// Why a filter list cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -88,23 +88,23 @@ pub enum Error {
     UnknownFilter(u8),
 }
 
-/// Filters `block`. Afterwards its first [`Recipe::kept_len`] bytes are to be sorted, and the first
-/// [`Recipe::noise_len`] bytes of `noise` are to be stored.
+/// Filters `block`. Afterwards its first [`FilterList::kept_len`] bytes are to be sorted, and the first
+/// [`FilterList::noise_len`] bytes of `stored` are to be stored.
 ///
 /// `cost` tells how large some bytes would come out of the later stages, in any unit. Where the
 /// content leaves doubt, it is asked about a small sample with a filter and without.
 ///
 /// # Panics
 ///
-/// If `block` is longer than `noise` or than [`MAX_LEN`].
+/// If `block` is longer than `stored` or than [`MAX_LEN`].
 pub fn forward(
     block: &mut [u8],
-    noise: &mut [u8],
+    stored: &mut [u8],
     goal: Goal,
     scratch: &mut Buffer,
     cost: impl FnMut(&[u8]) -> usize,
-) -> Recipe {
-    forward_at(&Addresses::default(), Repertoire::Release1, block, noise, goal, scratch, cost)
+) -> FilterList {
+    forward_at(&Addresses::default(), Repertoire::Release1, block, stored, goal, scratch, cost)
 }
 
 /// [`forward`] for a block from which bytes have been taken out. For the bwz crates alone.
@@ -113,57 +113,57 @@ pub fn forward_at(
     addresses: &Addresses,
     repertoire: Repertoire,
     block: &mut [u8],
-    noise: &mut [u8],
+    stored: &mut [u8],
     goal: Goal,
     scratch: &mut Buffer,
     mut cost: impl FnMut(&[u8]) -> usize,
-) -> Recipe {
-    assert!(block.len() <= noise.len().min(MAX_LEN));
+) -> FilterList {
+    assert!(block.len() <= stored.len().min(MAX_LEN));
     let mut segments = detect::segments(block, addresses, repertoire, scratch, &mut cost);
     for segment in &mut segments {
         segment.rewrite(Direction::Forward, block, addresses, scratch);
     }
     let cuts = detect::cuts(block, addresses, goal, scratch, &mut cost);
-    let kept_len = cuts::remove(&cuts, block, noise);
+    let kept_len = cuts::remove(&cuts, block, stored);
     let reordered = letters::suit(&block[..kept_len]);
     if reordered {
         letters::reorder(Direction::Forward, &mut block[..kept_len]);
     }
-    Recipe { block_len: block.len(), segments, cuts, reordered }
+    FilterList { block_len: block.len(), segments, cuts, reordered }
 }
 
-/// Puts `block` together from what [`forward`] left. `kept` is overwritten.
+/// Puts `block` together from what [`forward`] left. `kept`, the literals, is overwritten.
 ///
 /// # Panics
 ///
-/// If a slice's length is not the one in the recipe.
+/// If a slice's length is not the one in the filter list.
 pub fn inverse(
-    recipe: &Recipe,
+    filter_list: &FilterList,
     kept: &mut [u8],
-    noise: &[u8],
+    stored: &[u8],
     block: &mut [u8],
     scratch: &mut Buffer,
 ) {
-    inverse_at(&Addresses::default(), recipe, kept, noise, block, scratch)
+    inverse_at(&Addresses::default(), filter_list, kept, stored, block, scratch)
 }
 
 /// The inverse of [`forward_at`]. For the bwz crates alone.
 #[doc(hidden)]
 pub fn inverse_at(
     addresses: &Addresses,
-    recipe: &Recipe,
+    filter_list: &FilterList,
     kept: &mut [u8],
-    noise: &[u8],
+    stored: &[u8],
     block: &mut [u8],
     scratch: &mut Buffer,
 ) {
-    let lens = (recipe.kept_len(), recipe.noise_len(), recipe.block_len);
-    assert_eq!((kept.len(), noise.len(), block.len()), lens);
-    if recipe.reordered {
+    let lens = (filter_list.kept_len(), filter_list.noise_len(), filter_list.block_len);
+    assert_eq!((kept.len(), stored.len(), block.len()), lens);
+    if filter_list.reordered {
         letters::reorder(Direction::Inverse, kept);
     }
-    cuts::restore(&recipe.cuts, kept, noise, block);
-    for segment in &recipe.segments {
+    cuts::restore(&filter_list.cuts, kept, stored, block);
+    for segment in &filter_list.segments {
         segment.clone().rewrite(Direction::Inverse, block, addresses, scratch);
     }
 }

@@ -1,7 +1,7 @@
 //! Moving the breaks of fixed-width lines to the end, so that a wrapped sequence (DNA, Base64)
 //! reads on undisturbed.
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 
 use crate::direction::Direction;
 

@@ -6,7 +6,8 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use bwz_cpu::{Buffer, Simd, dispatch};
+use bwz_buffer::Buffer;
+use bwz_cpu::{Simd, dispatch};
 
 use crate::Addresses;
 use crate::automaton::{Automaton, CHUNK_LEN};
@@ -279,7 +280,7 @@ impl Joiner<'_> {
         at
     }
 
-    /// Copies `rest_len` bytes to `at`, and puts in the operands of the instruction that they end
+    /// Matches `rest_len` bytes to `at`, and puts in the operands of the instruction that they end
     /// with. Returns where that ends.
     #[inline(always)]
     fn restore(&mut self, at: usize, rest_len: usize, ending: Ending, to_address: usize) -> usize {

@@ -1,7 +1,7 @@
 //! Fixed-width rows and samples: differences from row to row, and one byte column after
 //! another.
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 
 use crate::direction::Direction;
 

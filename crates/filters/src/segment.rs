@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 
 use crate::direction::Direction;
 use crate::operands::Operands;

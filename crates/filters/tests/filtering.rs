@@ -1,6 +1,6 @@
 //! Filters undo exactly, are chosen where they pay, and leave ordinary data alone.
 
-use bwz_filters::{Buffer, Goal, Recipe};
+use bwz_filters::{Buffer, FilterList, Goal};
 use bwz_samples as samples;
 
 /// A stand-in for the later stages: how many different strings of three bytes there are.
@@ -8,25 +8,25 @@ fn cost(bytes: &[u8]) -> usize {
     bytes.windows(3).collect::<std::collections::HashSet<_>>().len()
 }
 
-/// Returns the recipe and the kept bytes, after checking the way back.
-fn filtered(original: &[u8], goal: Goal) -> (Recipe, Vec<u8>) {
-    let (mut block, mut noise) = (original.to_vec(), vec![0; original.len()]);
+/// Returns the filter list and the literals, after checking the way back.
+fn filtered(original: &[u8], goal: Goal) -> (FilterList, Vec<u8>) {
+    let (mut block, mut stored) = (original.to_vec(), vec![0; original.len()]);
     let mut scratch = Buffer::new();
-    let recipe = bwz_filters::forward(&mut block, &mut noise, goal, &mut scratch, cost);
-    block.truncate(recipe.kept_len());
+    let filter_list = bwz_filters::forward(&mut block, &mut stored, goal, &mut scratch, cost);
+    block.truncate(filter_list.kept_len());
 
     let (mut header, mut back) = (Vec::new(), vec![0; original.len()]);
-    recipe.write(&mut header);
-    assert_eq!(Recipe::read(&mut &header[..], original.len()).as_ref(), Ok(&recipe));
+    filter_list.write(&mut header);
+    assert_eq!(FilterList::read(&mut &header[..], original.len()).as_ref(), Ok(&filter_list));
     bwz_filters::inverse(
-        &recipe,
+        &filter_list,
         &mut block.clone(),
-        &noise[..recipe.noise_len()],
+        &stored[..filter_list.noise_len()],
         &mut back,
         &mut scratch,
     );
     assert!(back == original);
-    (recipe, block)
+    (filter_list, block)
 }
 
 #[test]
@@ -50,9 +50,9 @@ fn the_longer_search_cuts_short_repeats_unless_they_are_common_or_cheap() {
             data.extend(&text[number % passages * 1000..][..200]);
             data.extend(&fresh[rng.usize(..20)..]);
         }
-        let (noise, cost) = (&mut data.clone(), |sample: &[u8]| sample.len() / ratio);
-        let recipe = bwz_filters::forward(&mut data, noise, goal, &mut Buffer::new(), cost);
-        data.len() - recipe.kept_len()
+        let (stored, cost) = (&mut data.clone(), |sample: &[u8]| sample.len() / ratio);
+        let filter_list = bwz_filters::forward(&mut data, stored, goal, &mut Buffer::new(), cost);
+        data.len() - filter_list.kept_len()
     };
     assert!(cut_len(200, Goal::LeastSize, 3) > 30_000);
     assert!(cut_len(5, Goal::LeastSize, 3) < 15_000);
@@ -62,7 +62,7 @@ fn the_longer_search_cuts_short_repeats_unless_they_are_common_or_cheap() {
 
 #[test]
 fn text_is_left_alone() {
-    assert_eq!(filtered(&samples::text(200_000, 2), Goal::Size).0, Recipe::none(200_000));
+    assert_eq!(filtered(&samples::text(200_000, 2), Goal::Size).0, FilterList::none(200_000));
 }
 
 #[test]
@@ -79,9 +79,12 @@ fn code_and_tables_gain_at_any_place_in_an_archive() {
 
 #[test]
 fn repeats_and_noise_are_not_kept() {
-    let (text, noise) = (samples::text(50_000, 5), samples::random(200_000, 5));
-    let (recipe, _) = filtered(&[&text[..], &noise, &text, &noise].concat(), Goal::Size);
-    assert!(recipe.noise_len() > 160_000 && recipe.kept_len() + recipe.noise_len() <= 250_100);
+    let (text, stored) = (samples::text(50_000, 5), samples::random(200_000, 5));
+    let (filter_list, _) = filtered(&[&text[..], &stored, &text, &stored].concat(), Goal::Size);
+    assert!(
+        filter_list.noise_len() > 160_000
+            && filter_list.kept_len() + filter_list.noise_len() <= 250_100
+    );
 }
 
 #[test]
@@ -93,10 +96,16 @@ fn any_recipe_that_reads_can_be_undone() {
     for _ in 0..2000 {
         let mut changed = header.clone();
         samples::mutate(&mut changed, &mut rng);
-        if let Ok(recipe) = Recipe::read(&mut &changed[..], data.len()) {
-            let (mut kept, noise) =
-                (data[..recipe.kept_len()].to_vec(), &data[..recipe.noise_len()]);
-            bwz_filters::inverse(&recipe, &mut kept, noise, &mut data.clone(), &mut Buffer::new());
+        if let Ok(filter_list) = FilterList::read(&mut &changed[..], data.len()) {
+            let (mut kept, stored) =
+                (data[..filter_list.kept_len()].to_vec(), &data[..filter_list.noise_len()]);
+            bwz_filters::inverse(
+                &filter_list,
+                &mut kept,
+                stored,
+                &mut data.clone(),
+                &mut Buffer::new(),
+            );
             read += 1;
         }
     }
@@ -125,26 +134,26 @@ fn any_bytes_among_code_come_back_from_their_operands_wherever_bytes_were_taken_
                 .collect::<Vec<_>>()
                 .into_iter(),
         );
-        let (mut block, mut noise, mut scratch) =
+        let (mut block, mut stored, mut scratch) =
             (original.clone(), original.clone(), bwz_filters::Buffer::new());
-        let recipe = bwz_filters::forward_at(
+        let filter_list = bwz_filters::forward_at(
             &addresses,
             Repertoire::Full,
             &mut block,
-            &mut noise,
+            &mut stored,
             bwz_filters::Goal::Size,
             &mut scratch,
             <[u8]>::len,
         );
-        assert_eq!(format!("{recipe:?}").contains("Operands"), !is_ambiguous);
+        assert_eq!(format!("{filter_list:?}").contains("Operands"), !is_ambiguous);
         let (mut bytes, mut back) = (Vec::new(), vec![0; original.len()]);
-        recipe.write(&mut bytes);
-        let recipe = bwz_filters::Recipe::read(&mut &bytes[..], back.len()).unwrap();
+        filter_list.write(&mut bytes);
+        let filter_list = bwz_filters::FilterList::read(&mut &bytes[..], back.len()).unwrap();
         bwz_filters::inverse_at(
             &addresses,
-            &recipe,
-            &mut block[..recipe.kept_len()],
-            &noise[..recipe.noise_len()],
+            &filter_list,
+            &mut block[..filter_list.kept_len()],
+            &stored[..filter_list.noise_len()],
             &mut back,
             &mut scratch,
         );

@@ -1,10 +1,37 @@
 //! Symbols to runs and back, a batch at a time. A run's value is the rank of its first byte; the
 //! zeros after it are counted in its length.
 
-use bwz_cpu::{BATCH_LEN, RunWriter, Runs, Simd, dispatch, set_bits};
+use bwz_cpu::{Simd, dispatch, set_bits};
+use bwz_runs::{BATCH_LEN, RunWriter, Runs};
 
 use crate::Error;
-use crate::zero_runs::write_run;
+
+/// Digits are written this many at a time, needed or not.
+pub(crate) const DIGITS_AT_ONCE: usize = 8;
+
+/// The bits of each byte, lowest first.
+static BITS: [[u16; DIGITS_AT_ONCE]; 256] = {
+    let mut bits = [[0; DIGITS_AT_ONCE]; 256];
+    let mut n = 0;
+    while n < 256 * 8 {
+        bits[n / 8][n % 8] = ((n / 8) >> (n % 8) & 1) as u16;
+        n += 1;
+    }
+    bits
+};
+
+/// The digits of `zeros` in bijective base 2 are the bits of `zeros + 1` below its top bit.
+#[inline(always)]
+fn write_run(zeros: usize, symbols: &mut [u16], mut count: usize) -> usize {
+    let mut bits = zeros + 1;
+    loop {
+        symbols[count..count + DIGITS_AT_ONCE].copy_from_slice(&BITS[bits % 256]);
+        if bits < 512 {
+            return count + (bits | 1).ilog2() as usize;
+        }
+        (bits, count) = (bits / 256, count + DIGITS_AT_ONCE);
+    }
+}
 
 /// Writes the symbols for `runs`, of which only a column's first may have rank zero, and returns
 /// their number. `symbols` has room for [`max_symbols`](crate::max_symbols) of their total length.

@@ -208,10 +208,10 @@ mod tests {
                 let mut block = vec![0; rng.usize(5..3000)];
                 let mut packer = Packer::new();
                 let mut taken = 0;
-                for portion in data.chunks(rng.usize(1..400)) {
-                    let packed = packer.pack(portion, &mut block);
+                for chunk in data.chunks(rng.usize(1..400)) {
+                    let packed = packer.pack(chunk, &mut block);
                     taken += packed;
-                    if packed < portion.len() {
+                    if packed < chunk.len() {
                         assert!(plain_code(&data[..=taken]).len() > block.len(), "{kind}");
                         break;
                     }
@@ -220,9 +220,9 @@ mod tests {
                 assert!(coded == plain_code(&data[..taken]), "{kind}");
 
                 let (mut expander, mut back) = (Expander::new(), Vec::new());
-                let mut portion = vec![0; rng.usize(MIN_OUTPUT..1000)];
-                while let len @ 1.. = expander.expand(coded, &mut portion).unwrap() {
-                    back.extend_from_slice(&portion[..len]);
+                let mut chunk = vec![0; rng.usize(MIN_OUTPUT..1000)];
+                while let len @ 1.. = expander.expand(coded, &mut chunk).unwrap() {
+                    back.extend_from_slice(&chunk[..len]);
                 }
                 assert!(back == data[..taken], "{kind}");
             }

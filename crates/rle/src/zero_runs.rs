@@ -1,24 +1,9 @@
-//! Ranks to symbols and back.
+//! Ranks to symbols and back, for a whole column at once, by way of batches of runs.
 
-use std::hint::select_unpredictable;
-
-use bwz_cpu::{Simd, dispatch, set_bits};
+use bwz_runs::{BATCH_LEN, Runs};
 
 use crate::Error;
-
-/// Digits are written this many at a time, needed or not.
-const DIGITS_AT_ONCE: usize = 8;
-
-/// The bits of each byte, lowest first.
-static BITS: [[u16; DIGITS_AT_ONCE]; 256] = {
-    let mut bits = [[0; DIGITS_AT_ONCE]; 256];
-    let mut n = 0;
-    while n < 256 * 8 {
-        bits[n / 8][n % 8] = ((n / 8) >> (n % 8) & 1) as u16;
-        n += 1;
-    }
-    bits
-};
+use crate::batches::{DIGITS_AT_ONCE, RunReader, write_runs};
 
 /// The room that [`forward`] needs for `rank_count` ranks.
 pub const fn max_symbols(rank_count: usize) -> usize {
@@ -32,70 +17,31 @@ pub const fn max_symbols(rank_count: usize) -> usize {
 /// If `symbols` is shorter than [`max_symbols`].
 pub fn forward(ranks: &[u8], symbols: &mut [u16]) -> usize {
     assert!(symbols.len() >= max_symbols(ranks.len()));
-    dispatch!(simd => code_runs(simd, ranks, symbols))
-}
-
-#[inline(always)]
-fn code_runs(simd: impl Simd, ranks: &[u8], symbols: &mut [u16]) -> usize {
-    let (chunks, rest) = ranks.as_chunks::<64>();
-    let mut padded = [0; 64];
-    padded[..rest.len()].copy_from_slice(rest);
-    let (mut count, mut run_start) = (0, 0);
-    for index in 0..=chunks.len() {
-        let chunk = chunks.get(index).unwrap_or(&padded);
-        for at in set_bits(!simd.equal_bytes(chunk, &[0; 64])) {
-            count = write_run(64 * index + at - run_start, symbols, count);
-            symbols[count] = u16::from(chunk[at]) + 1;
-            (count, run_start) = (count + 1, 64 * index + at + 1);
-        }
+    let mut groups = ranks.chunk_by(|_, &next| next == 0).peekable();
+    let (mut runs, mut count) = (Runs::default(), 0);
+    while groups.peek().is_some() {
+        runs.refill(|runs| {
+            groups.by_ref().take(BATCH_LEN).for_each(|run| runs.push(run[0], run.len() as u32));
+        });
+        count += write_runs(&runs, &mut symbols[count..]);
     }
-    write_run(ranks.len() - run_start, symbols, count)
-}
-
-/// The digits of `zeros` in bijective base 2 are the bits of `zeros + 1` below its top bit.
-#[inline(always)]
-pub(crate) fn write_run(zeros: usize, symbols: &mut [u16], mut count: usize) -> usize {
-    let mut bits = zeros + 1;
-    loop {
-        symbols[count..count + DIGITS_AT_ONCE].copy_from_slice(&BITS[bits % 256]);
-        if bits < 512 {
-            return count + (bits | 1).ilog2() as usize;
-        }
-        (bits, count) = (bits / 256, count + DIGITS_AT_ONCE);
-    }
+    count
 }
 
 /// Writes the ranks that `symbols` stand for and returns their number. Symbols are at most 256.
 pub fn inverse(symbols: &[u16], ranks: &mut [u8]) -> Result<usize, Error> {
-    dispatch!(_ => expand_runs(symbols, ranks))
-}
-
-/// Zeros are laid down a little ahead, so a digit only moves the position and no symbol needs a
-/// branch. Not all at once: `ranks` may be far longer than what the symbols make.
-#[inline(always)]
-fn expand_runs(symbols: &[u16], ranks: &mut [u8]) -> Result<usize, Error> {
-    const CLEARED_AHEAD: usize = 2048;
-    let (mut position, mut weight, mut cleared) = (0usize, 1usize, 0);
-    let mut symbols = symbols.iter();
-    loop {
-        if position + usize::from(symbols.len() > 0) > ranks.len() {
-            break Err(Error::TooLong);
-        }
-        let end = ranks.len().min(position + CLEARED_AHEAD);
-        ranks[cleared..end].fill(0);
-        cleared = end;
-        let ranks = &mut ranks[..end];
-        if symbols.len() == 0 {
-            break Ok(position);
-        }
-        while position < ranks.len() {
-            let Some(&symbol) = symbols.next() else { break };
-            let is_digit = symbol < 2;
-            ranks[position] = symbol.saturating_sub(1) as u8;
-            position += select_unpredictable(is_digit, weight.wrapping_shl(symbol.into()), 1);
-            weight = select_unpredictable(is_digit, 2 * weight, 1);
+    let (mut reader, mut runs, mut len) = (RunReader::default(), Runs::default(), 0);
+    let mut batches = symbols.chunks(BATCH_LEN);
+    while let Some(batch) = batches.next() {
+        reader.read(batch, batches.len() == 0, &mut runs)?;
+        for (rank, run_len) in runs.iter().filter(|&(_, run_len)| run_len > 0) {
+            let room = ranks[len..].get_mut(..run_len as usize).ok_or(Error::TooLong)?;
+            room.fill(0);
+            room[0] = rank;
+            len += room.len();
         }
     }
+    Ok(len)
 }
 
 #[cfg(test)]

@@ -136,7 +136,9 @@ fn other_programs_tars_unpack_as_they_do_in_both_tars() {
         let zeros = make_tar(here, rng, &mut names);
         let bwz = if rng.bool() { here.unprivileged() } else { "bwz".into() };
         let user = bwz.rsplit_once(' ').map_or("", |(prefix, _)| prefix);
-        let umask = rng.choice(["022", "077", "002"]).unwrap();
+        // The tars let an access control list override the umask, and bwz is meant not to.
+        let has_acl = here.read("t.tar").windows(10).any(|bytes| bytes == b"SCHILY.acl");
+        let umask = rng.choice(["022", "077", "002"]).filter(|_| !has_acl).unwrap_or("000");
         let (mut flags, mut words, mut wildcards) = (String::new(), Vec::new(), "");
         match rng.u8(..6) {
             0 => flags = format!("--strip-components {}", rng.u8(1..4)),

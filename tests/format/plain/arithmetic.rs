@@ -33,19 +33,19 @@ pub fn scale(x: usize) -> usize {
 /// A tuple of numbers, and its floor.
 type Context<'a> = (&'a [usize], i32);
 
-struct Answers<'a> {
+struct Bits<'a> {
     is_rich: bool,
     input: Input<'a>,
     range: u64,
     value: u64,
-    /// The level and the rate, by kind of question, number of context and its value.
+    /// The level and the rate, by kind of decision, number of context and its value.
     counters: HashMap<(char, usize, Vec<usize>), (i32, i32)>,
     mixers: HashMap<(char, usize), [i32; 4]>,
 }
 
-impl Answers<'_> {
-    fn decode(&mut self, chance: i32) -> bool {
-        let split = (self.range >> 16) * chance as u64;
+impl Bits<'_> {
+    fn decode(&mut self, probability: i32) -> bool {
+        let split = (self.range >> 16) * probability as u64;
         let yes = self.value < split;
         if yes {
             self.range = split;
@@ -82,9 +82,9 @@ impl Answers<'_> {
         let weights = self.mixers.get(&mixer).copied().unwrap_or([18000; 4]);
         let sum = (0..4).map(|i| odds[i].wrapping_mul(weights[i] >> 4)).fold(0, i32::wrapping_add);
         let mixed = (sum >> 12).clamp(-3071, 3071);
-        let chance = squash(4 * (mixed >> 2) + 2);
-        let yes = self.decode(chance);
-        let error = if yes { 65536 } else { 0 } - chance;
+        let probability = squash(4 * (mixed >> 2) + 2);
+        let yes = self.decode(probability);
+        let error = if yes { 65536 } else { 0 } - probability;
         let learnt = |i: usize| weights[i].wrapping_add((odds[i] * error + 65536) >> 17);
         self.mixers.insert(mixer, std::array::from_fn(learnt));
         yes
@@ -118,7 +118,7 @@ impl History {
         self.mean_len = self.mean_len + 128 * (len - 1).min(32) - (self.mean_len >> 3);
     }
 
-    fn byte(&self, answers: &mut Answers) -> usize {
+    fn byte(&self, bits: &mut Bits) -> usize {
         let (last, rank_level) = (self.list[0], scale(self.mean_rank >> 6));
         for r in 1..=6 {
             let c = self.list[r];
@@ -129,7 +129,7 @@ impl History {
                 (&[last, c], 128),
                 (&[r.min(4), c, self.len1[c]], 64),
             ];
-            if answers.ask('r', r, &contexts) {
+            if bits.ask('r', r, &contexts) {
                 return c;
             }
         }
@@ -148,18 +148,18 @@ impl History {
                 (&[last, node], 160),
                 (&[i, near(0), near(1), rank_level], 64),
             ];
-            node = 2 * node + usize::from(answers.ask('b', i, &contexts));
+            node = 2 * node + usize::from(bits.ask('b', i, &contexts));
         }
         node - 256
     }
 
-    fn len(&self, answers: &mut Answers, b: usize, r: usize) -> usize {
+    fn len(&self, bits: &mut Bits, b: usize, r: usize) -> usize {
         let class = match r {
             1 | 2 => r - 1,
             3..=6 => 2,
             _ => 3,
         };
-        let has_more = |answers: &mut Answers, w: usize| {
+        let has_more = |bits: &mut Bits, w: usize| {
             let hashed = ((w - 1).min(7) * 65536 + self.list[0] * 256 + b) as u32;
             let contexts: [Context; 4] = [
                 (&[w.min(8), class, self.len1[b], self.len2[b], scale(self.mean_len >> 6)], 16),
@@ -167,12 +167,12 @@ impl History {
                 (&[w.min(16), self.seen(b, 64).min(31), self.len1[b], class], 8),
                 (&[hashed.wrapping_mul(0x9e37_79b1) as usize >> 17], 192),
             ];
-            answers.ask('w', w.min(15), &contexts)
+            bits.ask('w', w.min(15), &contexts)
         };
-        let w = (1..=30).find(|&w| !has_more(answers, w)).unwrap_or(31);
+        let w = (1..=30).find(|&w| !has_more(bits, w)).unwrap_or(31);
         (1..w).fold(1, |len, _| {
             let context = [w, if len < 8 { len } else { 0 }, self.len1[b]];
-            2 * len + usize::from(answers.ask('d', 0, &[(&context, 16)]))
+            2 * len + usize::from(bits.ask('d', 0, &[(&context, 16)]))
         })
     }
 }
@@ -181,7 +181,7 @@ pub fn decode(is_rich: bool, code: &[u8], len: usize) -> Vec<u8> {
     let padded = [code, &[0; 4]].concat();
     let mut input = Input(&padded);
     let (value, counters, mixers) = (input.big_endian(8), HashMap::new(), HashMap::new());
-    let mut answers = Answers { is_rich, input, range: u64::MAX, value, counters, mixers };
+    let mut bits = Bits { is_rich, input, range: u64::MAX, value, counters, mixers };
     let mut history = History {
         list: (0..256).collect(),
         runs: Vec::new(),
@@ -193,12 +193,12 @@ pub fn decode(is_rich: bool, code: &[u8], len: usize) -> Vec<u8> {
     };
     let mut part = Vec::new();
     while part.len() < len {
-        let b = history.byte(&mut answers);
+        let b = history.byte(&mut bits);
         let r = history.list.iter().position(|&byte| byte == b).unwrap();
-        let run_len = history.len(&mut answers, b, r);
+        let run_len = history.len(&mut bits, b, r);
         history.add(b, r, run_len);
         part.resize(part.len() + run_len, b as u8);
     }
-    assert!(part.len() == len && answers.input.0.is_empty());
+    assert!(part.len() == len && bits.input.0.is_empty());
     part
 }

@@ -1,9 +1,9 @@
-//! "Far repeats"
+//! "Long-range matches"
 
 use super::huffman::{self, Bits};
 use super::{Features, Input, block, crc, zigzag};
 
-/// A block's offset and its kept bytes.
+/// A block's offset and its literals.
 pub type Kept = (usize, Vec<u8>);
 
 /// The window and the block size.

@@ -1,4 +1,4 @@
-//! "The recipe of filters"
+//! "The filter list"
 
 use std::ops::Range;
 

@@ -23,6 +23,41 @@ pub struct Decoded {
     pub features: Features,
 }
 
+/// Panics on any part of the format that bwz 1.0 does not know.
+pub fn decode_as_first_release(file: &[u8]) -> Vec<u8> {
+    const KNOWN: [&str; 25] = [
+        "joined streams",
+        "index page",
+        "addition",
+        "parity",
+        "stored",
+        "huffman",
+        "lean",
+        "rich",
+        "several pieces",
+        "several entry points",
+        "several parts",
+        "one table",
+        "several tables",
+        "packed runs",
+        "letters",
+        "noise",
+        "repeat",
+        "x86",
+        "arm64",
+        "lines",
+        "columns",
+        "byte fields",
+        "16-bit fields",
+        "big-endian fields",
+        "32-bit fields",
+    ];
+    let Decoded { data, mut features, .. } = decode(file);
+    features.retain(|feature| !KNOWN.contains(feature) && *feature != "second differences");
+    assert!(features.is_empty(), "a newer decoder is needed for {features:?}");
+    data
+}
+
 pub fn decode(file: &[u8]) -> Decoded {
     let (mut input, mut decoded) = (Input(file), Decoded::default());
     loop {
@@ -47,7 +82,7 @@ fn stream<'a>(
 ) -> Vec<u8> {
     assert_eq!(input.take(5), b"BWZ\x1a\x01");
     let (mut data, mut page, mut headers) = (Vec::new(), vec![1], Vec::new());
-    let (mut sources, mut has_reach) = (Vec::new(), false);
+    let (mut sources, mut has_descriptor) = (Vec::new(), false);
     loop {
         let sealed = input.take(29);
         assert_eq!(input.little_endian(4), crc(sealed));
@@ -61,14 +96,14 @@ fn stream<'a>(
             0..=6 => {
                 let (offset, len) = (offset as usize, original_len as usize);
                 let (bytes, kept) = if kind == 4 {
-                    has_reach = true;
+                    has_descriptor = true;
                     far::decode(Input(payload), (offset, len), &sources, features)
                 } else {
                     let bytes = block::decode(kind, Input(payload), len, &|at| at, features);
                     (bytes.clone(), bytes)
                 };
                 assert_eq!((bytes.len(), crc(&bytes)), (len, content_crc));
-                sources.extend(has_reach.then_some((offset, kept)));
+                sources.extend(has_descriptor.then_some((offset, kept)));
                 data.extend(bytes);
             }
             0x7e | 0x7f => {
@@ -81,7 +116,7 @@ fn stream<'a>(
                 (page, headers) = (vec![0], Vec::new());
                 continue;
             }
-            0x90 => has_reach = far::reach(&mut Input(payload)).0 > 0,
+            0x90 => has_descriptor = far::reach(&mut Input(payload)).0 > 0,
             0x91 => member_pages.push(payload),
             0x92 | 0x93 => drop(features.insert("parity")),
             0x80.. => drop(features.insert("addition")),

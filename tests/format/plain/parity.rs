@@ -73,7 +73,7 @@ fn solve(data: &mut Vec<u8>, bad: &[usize], m: usize, parity: &[(usize, &[u8])])
 }
 
 /// The stream that `file` starts with, as it was.
-pub fn mend(file: &[u8]) -> Vec<u8> {
+pub fn repair(file: &[u8]) -> Vec<u8> {
     let intact = |at: usize| {
         let header = file
             .get(at..at + 33)

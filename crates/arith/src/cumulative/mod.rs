@@ -5,17 +5,16 @@
 //! its length. Each is found in one step, so no branch depends on it. Bytes and lengths have a code
 //! each, which lets a CPU work on a run's length while it is already at the next run's byte.
 
-mod distribution;
 mod recent;
 mod symbols;
 mod tables;
 
-use bwz_cpu::{BATCH_LEN, Buffer, RunWriter, Runs, dispatch};
+use bwz_buffer::Buffer;
+use bwz_cpu::dispatch;
+use bwz_runs::{BATCH_LEN, RunWriter, Runs};
 
-#[cfg(target_arch = "x86_64")]
-pub(crate) use self::distribution::counting;
-pub(crate) use self::distribution::{Cumulative, Sixteen};
 use self::symbols::Symbols;
+use crate::distribution::Sixteen;
 use crate::range::{Decoder, Encoder};
 use crate::{Error, MAX_LEN};
 

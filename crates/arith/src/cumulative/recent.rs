@@ -1,6 +1,6 @@
 //! The latest bytes, and how often each has come up lately.
 
-use super::distribution::{Cumulative, Sixteen, counting};
+use crate::distribution::{Cumulative, Sixteen, counting};
 
 /// The place of a byte that is not among the candidates.
 pub(super) const ESCAPE: usize = 15;
@@ -37,7 +37,7 @@ impl Recent {
         Self { last: 0, last_frequency: 0, candidates, frequencies: [0; 16] }
     }
 
-    /// The candidates' chances by their frequencies alone. They add up to at most [`WEIGHT`].
+    /// The candidates' probabilities by their frequencies alone. They add up to at most [`WEIGHT`].
     #[inline(always)]
     pub fn prediction(&self, simd: impl Sixteen) -> Cumulative {
         simd.scaled(self.frequencies, FACTORS[usize::from(self.last_frequency >> 8)])

@@ -1,11 +1,11 @@
 //! The symbols of one run, and their contexts.
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 
-use super::distribution::{Cumulative, Sixteen};
 use super::recent::{ESCAPE, Recent, WEIGHT};
 use super::tables::{HIGH_HALF, LEN, LOW_HALF, PLACE, Tables};
 use crate::contexts::join;
+use crate::distribution::{Cumulative, Sixteen};
 use crate::history::scale;
 use crate::range::Coder;
 

@@ -1,8 +1,8 @@
 //! A distribution for each context. Every symbol is predicted by the mean of two.
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 
-use super::distribution::{Cumulative, Sixteen, counting, even, geometric};
+use crate::distribution::{Cumulative, Sixteen, counting, even, geometric};
 use crate::range::Coder;
 
 /// Where a context's distributions lie, and the floor of their rate in 65536ths.
@@ -32,12 +32,12 @@ pub(super) const HIGH_HALF: [Table; 2] = Table::pair_after(LEN, [(0, 600), (8, 5
 pub(super) const LOW_HALF: [Table; 2] = Table::pair_after(HIGH_HALF, [(4, 2000), (12, 600)]);
 const COUNT: usize = LOW_HALF[1].start + LOW_HALF[1].len;
 
-/// A distribution's last entry is how many 65536ths of its chances it *keeps* at each lesson. Taught
+/// A distribution's last entry is how many 65536ths of its probabilities it *keeps* at each lesson. Taught
 /// along with the others, what it gives away falls as one over the number of lessons, to its floor.
 const KEEP: usize = 15;
 const FRESH_KEEP: u16 = 59_500;
 
-/// Each symbol gets one slot more than its chance, and chances are scaled to leave those spare.
+/// Each symbol gets one slot more than its probability, and probabilities are scaled to leave those spare.
 const ONE_EACH: Cumulative = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 const SPARE: u16 = 16;
 
@@ -78,7 +78,7 @@ impl<'a> Tables<'a> {
         symbol
     }
 
-    /// The same with no further prediction, and next to no chance for the symbols in `excluded`.
+    /// The same with no further prediction, and next to no probability for the symbols in `excluded`.
     #[inline(always)]
     pub fn code_without(
         &mut self,

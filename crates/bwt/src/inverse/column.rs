@@ -1,17 +1,19 @@
 //! A last column that comes in batches of runs, and goes straight into a table of its LF mapping.
 
-use bwz_cpu::{Buffer, Runs, dispatch};
+use bwz_buffer::Buffer;
+use bwz_cpu::dispatch;
+use bwz_runs::Runs;
 
 use super::lf_mapping::ROWS_AT_ONCE;
+use super::offsets::TableBuilder;
 use super::searched::search_bytes;
-use super::seats::Dealer;
 use super::walk;
 use super::words::{self, Counter};
 use crate::{EntryPoints, Error};
 
 enum Builder {
     Words(Box<Counter>),
-    Seats(Box<Dealer>),
+    Offsets(Box<TableBuilder>),
 }
 
 /// A last column on its way to being inverted. For the bwz crates alone.
@@ -36,7 +38,7 @@ impl<'a> Column<'a> {
         let builder = if max_rows <= words::MAX_ROWS {
             Builder::Words(Box::new(Counter::new()))
         } else {
-            Builder::Seats(Box::new(Dealer::new(expected_rows)))
+            Builder::Offsets(Box::new(TableBuilder::new(expected_rows)))
         };
         Self { table: scratch, builder, rows: 0, max_rows }
     }
@@ -67,9 +69,9 @@ impl<'a> Column<'a> {
                 let words = &mut bytemuck::cast_slice_mut(self.table)[rows.start..];
                 dispatch!(_ => counter.count_runs(runs, words));
             }
-            Builder::Seats(dealer) => {
-                let seats = bytemuck::cast_slice_mut(self.table);
-                dispatch!(_ => dealer.seat_runs(runs, rows, seats));
+            Builder::Offsets(builder) => {
+                let offsets = bytemuck::cast_slice_mut(self.table);
+                dispatch!(_ => builder.add_runs(runs, rows, offsets));
             }
         }
         Some(())
@@ -89,8 +91,8 @@ impl<'a> Column<'a> {
             Builder::Words(counter) => {
                 walk(counter.finish(bytemuck::cast_slice(table)), entries, block, spare)
             }
-            Builder::Seats(dealer) => {
-                walk(dealer.finish(bytemuck::cast_slice(table)), entries, block, spare)
+            Builder::Offsets(builder) => {
+                walk(builder.finish(bytemuck::cast_slice(table)), entries, block, spare)
             }
         }
     }
@@ -109,7 +111,7 @@ mod tests {
     fn both_tables_match_the_plain_mapping() {
         let mut scratch = Buffer::new();
         for len in [1, 17, 129, 32_768, 32_769, 150_000] {
-            // Every byte just opens a cell, which takes the most cells that a section can.
+            // Every byte just opens a bucket, which takes the most buckets that a section can.
             let crowded = (0..len).map(|at| (at % 32_768).min(255) as u8).collect();
             for (kind, bytes) in
                 bwz_samples::every_kind(len, 1).into_iter().chain([("crowded", crowded)])
@@ -123,8 +125,8 @@ mod tests {
                         Builder::Words(counter) => {
                             steps(counter.finish(bytemuck::cast_slice(table)), len)
                         }
-                        Builder::Seats(dealer) => {
-                            steps(dealer.finish(bytemuck::cast_slice(table)), len)
+                        Builder::Offsets(builder) => {
+                            steps(builder.finish(bytemuck::cast_slice(table)), len)
                         }
                     };
                     assert!(fast == plain, "{kind}, {len} of {max_rows} rows");

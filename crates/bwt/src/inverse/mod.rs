@@ -6,8 +6,8 @@
 
 mod column;
 mod lf_mapping;
+mod offsets;
 mod searched;
-mod seats;
 mod spaced;
 mod words;
 
@@ -19,8 +19,8 @@ use lf_mapping::LfMapping;
 pub(crate) const fn scratch_bytes(len: usize) -> usize {
     let short = if len < words::MAX_ROWS { len } else { words::MAX_ROWS };
     let words = column::table_bytes(short, short) + searched::search_bytes(short);
-    let seats = column::table_bytes(len, len) + searched::search_bytes(len);
-    if words > seats { words } else { seats }
+    let offsets = column::table_bytes(len, len) + searched::search_bytes(len);
+    if words > offsets { words } else { offsets }
 }
 
 fn walk(

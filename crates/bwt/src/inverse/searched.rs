@@ -1,17 +1,17 @@
 //! Walking many parts at once when only the primary index is known.
 //!
-//! Rows at a fixed spacing are *posts*. A walk from one post to the next that it meets is a *leg*. Legs can
-//! be walked in any order, so each lane takes leg after leg and writes their bytes to a track of
-//! its own. Which leg follows which is known afterwards, and the tracks are then copied together.
+//! Rows at a fixed spacing are *sampled*. A walk from one sample to the next that it meets is a *segment*. Segments can
+//! be walked in any order, so each lane takes segment after segment and writes their bytes to a track of
+//! its own. Which segment follows which is known afterwards, and the tracks are then copied together.
 
 use super::LfMapping;
 
-/// Legs this long on average make the bookkeeping rare, and the wait for the last ones short.
+/// Segments this long on average make the bookkeeping rare, and the wait for the last ones short.
 const LONG_SPACING: u32 = 256;
 /// More walks than a core can have cache misses in flight.
 const MANY_LANES: usize = 32;
 /// A table of up to this many rows stays in the nearer caches, where few walks are enough; and
-/// waiting for a few long legs would take longer than all the rest.
+/// waiting for a few long segments would take longer than all the rest.
 const SHORT_LEN: usize = 100 << 10;
 const SHORT_SPACING: u32 = 64;
 const FEW_LANES: usize = 8;
@@ -22,10 +22,10 @@ const MIN_LEN: usize = 8 << 10;
 /// Beyond this the tracks would add too much to the memory; such blocks come with entry points.
 const MAX_LEN: usize = 2 << 20;
 
-/// The steps that a lane may take: its share, and time for the longest of the last legs. An odd
+/// The steps that a lane may take: its share, and time for the longest of the last segments. An odd
 /// number of cache lines keeps the tracks in different cache sets.
-const fn track_len(block_len: usize, lanes: usize, post_spacing: u32) -> usize {
-    (block_len / lanes + 24 * post_spacing as usize).next_multiple_of(128) + 64
+const fn track_len(block_len: usize, lanes: usize, sample_spacing: u32) -> usize {
+    (block_len / lanes + 24 * sample_spacing as usize).next_multiple_of(128) + 64
 }
 
 /// The bytes of scratch memory that [`walk`] needs.
@@ -38,45 +38,45 @@ pub(crate) const fn search_bytes(block_len: usize) -> usize {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Leg {
+struct Segment {
     /// Where its bytes lie in the tracks.
     start: u32,
     end: u32,
-    next_post: u32,
+    next_sample: u32,
 }
 
-struct Course<const LANES: usize, const POST_SPACING: u32> {
-    /// Posts are the rows that leave this remainder, so that the primary index is one.
+struct Course<const LANES: usize, const SAMPLE_SPACING: u32> {
+    /// Samples are the rows that leave this remainder, so that the primary index is one.
     phase: u32,
-    legs: Vec<Leg>,
+    segments: Vec<Segment>,
     started: usize,
     finished: usize,
-    /// The leg that each lane is on; none once the legs have run out.
-    leg_of_lane: [Option<usize>; LANES],
+    /// The segment that each lane is on; none once the segments have run out.
+    segment_of_lane: [Option<usize>; LANES],
 }
 
-impl<const LANES: usize, const POST_SPACING: u32> Course<LANES, POST_SPACING> {
-    /// Ends the lane's leg at the post `row` and starts another. Returns the row to go on from.
+impl<const LANES: usize, const SAMPLE_SPACING: u32> Course<LANES, SAMPLE_SPACING> {
+    /// Ends the lane's segment at the sample `row` and starts another. Returns the row to go on from.
     /// `written` is the lane's latest byte in the tracks.
     #[cold]
     #[inline(never)]
-    fn next_leg(&mut self, lane: usize, row: u32, written: usize) -> u32 {
-        if let Some(leg) = self.leg_of_lane[lane].take() {
-            self.legs[leg].start = written as u32;
-            self.legs[leg].next_post = row / POST_SPACING;
+    fn next_segment(&mut self, lane: usize, row: u32, written: usize) -> u32 {
+        if let Some(segment) = self.segment_of_lane[lane].take() {
+            self.segments[segment].start = written as u32;
+            self.segments[segment].next_sample = row / SAMPLE_SPACING;
             self.finished += 1;
         }
-        // With no leg left the lane walks on for nothing, which is cheaper than a test at each step.
-        let Some(leg) = self.legs.get_mut(self.started) else { return row };
-        leg.end = written as u32;
-        self.leg_of_lane[lane] = Some(self.started);
+        // With no segment left the lane walks on for nothing, which is cheaper than a test at each step.
+        let Some(segment) = self.segments.get_mut(self.started) else { return row };
+        segment.end = written as u32;
+        self.segment_of_lane[lane] = Some(self.started);
         self.started += 1;
-        (self.started as u32 - 1) * POST_SPACING + self.phase
+        (self.started as u32 - 1) * SAMPLE_SPACING + self.phase
     }
 }
 
 /// Fills the end of `block` with the cycle through `primary` and returns its length.
-/// Gives up if the block's size does not suit, or if some legs are far longer than chance allows.
+/// Gives up if the block's size does not suit, or if some segments are far longer than chance allows.
 pub(super) fn walk(
     lf: impl LfMapping,
     primary: u32,
@@ -84,33 +84,36 @@ pub(super) fn walk(
     tracks: &mut [u8],
 ) -> Option<usize> {
     match block.len() {
-        MIN_LEN..SHORT_LEN => walk_legs::<FEW_LANES, SHORT_SPACING>(lf, primary, block, tracks),
-        SHORT_LEN..=MAX_LEN => walk_legs::<MANY_LANES, LONG_SPACING>(lf, primary, block, tracks),
+        MIN_LEN..SHORT_LEN => walk_segments::<FEW_LANES, SHORT_SPACING>(lf, primary, block, tracks),
+        SHORT_LEN..=MAX_LEN => {
+            walk_segments::<MANY_LANES, LONG_SPACING>(lf, primary, block, tracks)
+        }
         _ => None,
     }
 }
 
-fn walk_legs<const LANES: usize, const POST_SPACING: u32>(
+fn walk_segments<const LANES: usize, const SAMPLE_SPACING: u32>(
     lf: impl LfMapping,
     primary: u32,
     block: &mut [u8],
     tracks: &mut [u8],
 ) -> Option<usize> {
-    let track_len = track_len(block.len(), LANES, POST_SPACING);
-    let phase = primary % POST_SPACING;
-    let legs = vec![Leg::default(); (block.len() as u32 - phase).div_ceil(POST_SPACING) as usize];
-    let mut course = Course::<LANES, POST_SPACING> {
+    let track_len = track_len(block.len(), LANES, SAMPLE_SPACING);
+    let phase = primary % SAMPLE_SPACING;
+    let segments =
+        vec![Segment::default(); (block.len() as u32 - phase).div_ceil(SAMPLE_SPACING) as usize];
+    let mut course = Course::<LANES, SAMPLE_SPACING> {
         phase,
-        legs,
+        segments,
         started: 0,
         finished: 0,
-        leg_of_lane: [None; LANES],
+        segment_of_lane: [None; LANES],
     };
     let mut rows: [u32; LANES] =
-        std::array::from_fn(|lane| course.next_leg(lane, primary, (lane + 1) * track_len));
+        std::array::from_fn(|lane| course.next_segment(lane, primary, (lane + 1) * track_len));
 
     let (mut first_step, mut tile) = (track_len, [[0; TILE_STEPS]; LANES]);
-    while course.finished < course.legs.len() {
+    while course.finished < course.segments.len() {
         first_step = first_step.checked_sub(TILE_STEPS)?;
         for step in (0..TILE_STEPS).rev() {
             let groups = rows.as_chunks_mut::<FEW_LANES>().0.iter_mut();
@@ -119,9 +122,9 @@ fn walk_legs<const LANES: usize, const POST_SPACING: u32>(
             {
                 for lane in 0..FEW_LANES {
                     let (mut row, byte) = lf.step(rows[lane]);
-                    if row % POST_SPACING == phase {
+                    if row % SAMPLE_SPACING == phase {
                         let lane = FEW_LANES * group + lane;
-                        row = course.next_leg(lane, row, lane * track_len + first_step + step);
+                        row = course.next_segment(lane, row, lane * track_len + first_step + step);
                     }
                     (rows[lane], lines[lane][step]) = (row, byte);
                     lf.prefetch(row);
@@ -133,13 +136,13 @@ fn walk_legs<const LANES: usize, const POST_SPACING: u32>(
         }
     }
 
-    let (mut post, mut end) = (primary / POST_SPACING, block.len());
+    let (mut sample, mut end) = (primary / SAMPLE_SPACING, block.len());
     loop {
-        let leg = course.legs[post as usize];
-        let bytes = &tracks[leg.start as usize..leg.end as usize];
+        let segment = course.segments[sample as usize];
+        let bytes = &tracks[segment.start as usize..segment.end as usize];
         block[end - bytes.len()..end].copy_from_slice(bytes);
-        (post, end) = (leg.next_post, end - bytes.len());
-        if post == primary / POST_SPACING {
+        (sample, end) = (segment.next_sample, end - bytes.len());
+        if sample == primary / SAMPLE_SPACING {
             return Some(block.len() - end);
         }
     }

@@ -1,12 +1,12 @@
 //! The LF mapping in a word for each row: its byte, and above that how often the byte has occurred
 //! before. A step is one load, which is the quickest as long as the table fits the cache.
 
-use bwz_cpu::Runs;
+use bwz_runs::Runs;
 
 use super::lf_mapping::{LfMapping, ROWS_AT_ONCE};
 use crate::histogram;
 
-/// Beyond this many rows, [`seats`](super::seats) are quicker.
+/// Beyond this many rows, [`offsets`](super::offsets) are quicker.
 pub(super) const MAX_ROWS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]

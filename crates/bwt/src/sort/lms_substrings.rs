@@ -102,7 +102,7 @@ impl Table<'_> {
                 let Some(&next_start) = ends.last().filter(|_| going) else { return };
                 going = self.identify(start, ends, &mut ids[done..][..ends.len()], batch).is_some();
                 (start, done) = (next_start as usize, done + ends.len());
-                // Noise shows early, and there is no use filling the table with it.
+                // Data without repeats shows early, and would only fill the table.
                 going &= done < lms.len() / 8 || self.distinct < done * 3 / 4;
             },
         );

@@ -1,19 +1,19 @@
 //! The chain of each method, and its inverse.
 //!
-//! The forward functions take the bytes that the filters kept, and leave their code at the front of
+//! The forward functions take the literals that the filters left, and leave their code at the front of
 //! `column`. They return `None` if the code would be longer than the bytes. The inverses fill
-//! `column` with the kept bytes, and return `None` if `codes` are no code for that many.
+//! `column` with the literals, and return `None` if `codes` are no code for that many.
 
 use bwz_arith::Model;
 use bwz_arith::cumulative::RunDecoder;
-use bwz_cpu::{BATCH_LEN, Runs};
 use bwz_huffman::parts::{Effort, SymbolReader, encode_streams};
 use bwz_mtf::{Alphabet, List};
 use bwz_rle::RunReader;
+use bwz_runs::{BATCH_LEN, Runs};
 
 use super::parts;
 use super::pieces::Pieces;
-use crate::pipeline::Scratch;
+use crate::runtime::Scratch;
 
 /// What the inverse must be told beside the code.
 pub(super) struct Parameters {
@@ -29,21 +29,22 @@ pub(super) enum Coder {
     Cumulative,
 }
 
-/// Levels 1 to 6: Burrows-Wheeler transform, move-to-front, run-length, Huffman. `manner` is the
+/// Levels 1 to 6: Burrows-Wheeler transform, move-to-front, run-length, Huffman. `parameters` is the
 /// number of Huffman streams, and the effort for their tables.
 pub(super) fn huffman(
-    manner: (usize, Effort),
-    kept: &[u8],
+    parameters: (usize, Effort),
+    literals: &[u8],
     column: &mut [u8],
     scratch: &mut Scratch,
 ) -> Option<Parameters> {
-    let pieces = Pieces::bwt_forward(kept, column, scratch);
+    let pieces = Pieces::bwt_forward(literals, column, scratch);
 
     let alphabet = Box::new(Alphabet::of(column));
     let symbols = scratch.large.scratch(bwz_rle::max_symbols(column.len()));
     let symbol_count = column_to_symbols(column, &alphabet, symbols);
 
-    let coded_lens = encode_streams(&symbols[..symbol_count], alphabet.len() + 1, manner, column)?;
+    let coded_lens =
+        encode_streams(&symbols[..symbol_count], alphabet.len() + 1, parameters, column)?;
     Some(Parameters { pieces, coder: Coder::Huffman { alphabet, symbol_count }, coded_lens })
 }
 
@@ -86,11 +87,11 @@ pub(super) fn huffman_inverse(
 /// Levels 7 to 9: Burrows-Wheeler transform, arithmetic coding of ranks and runs.
 pub(super) fn arithmetic(
     model: Model,
-    kept: &[u8],
+    literals: &[u8],
     column: &mut [u8],
     scratch: &mut Scratch,
 ) -> Option<Parameters> {
-    let pieces = Pieces::bwt_forward(kept, column, scratch);
+    let pieces = Pieces::bwt_forward(literals, column, scratch);
 
     let coded_lens = parts::encode(column, scratch, |part, room, memory| {
         bwz_arith::encode(model, part, room, memory)
@@ -111,13 +112,13 @@ pub(super) fn arithmetic_inverse(
     pieces.bwt_inverse(column, &mut scratch.large)
 }
 
-/// Level 7 in a stream with copies: Burrows-Wheeler transform, runs coded over cumulative counts.
+/// Level 7: Burrows-Wheeler transform, runs coded over cumulative counts.
 pub(super) fn cumulative(
-    kept: &[u8],
+    literals: &[u8],
     column: &mut [u8],
     scratch: &mut Scratch,
 ) -> Option<Parameters> {
-    let pieces = Pieces::bwt_forward(kept, column, scratch);
+    let pieces = Pieces::bwt_forward(literals, column, scratch);
 
     let (bytes, lens) = scratch.large.scratch(2 * column.len()).split_at_mut(column.len());
     let coded_lens = bwz_arith::cumulative::encode(column, [bytes, lens], &mut scratch.small)?;

@@ -1,13 +1,13 @@
 //! Coding a block in a second way where that is cheap, and keeping the smaller result.
 
 use bwz_arith::Model;
-use bwz_cpu::Buffer;
-use bwz_filters::{Addresses, Goal, Recipe, Repertoire};
+use bwz_buffer::Buffer;
+use bwz_filters::{Addresses, FilterList, Goal, Repertoire};
 
 use super::packed_runs;
 use super::payload::{Method, Payload, Preparation};
 use crate::Error;
-use crate::pipeline::Workspace;
+use crate::runtime::Workspace;
 
 /// Input up to this size takes so little time that it is coded in every way that could gain.
 const TINY_INPUT: usize = 8 << 10;
@@ -25,7 +25,7 @@ const MIN_INTERLEAVED_LEN: usize = 256 << 10;
 
 /// How blocks are to be coded.
 #[derive(Clone, Copy)]
-pub(crate) struct Style {
+pub(crate) struct BlockParameters {
     pub goal: Goal,
     pub method: Method,
     pub repertoire: Repertoire,
@@ -37,7 +37,7 @@ pub(crate) struct Style {
 pub(crate) fn smallest_payload(
     block: Buffer,
     addresses: &Addresses,
-    Style { goal, method, repertoire }: Style,
+    BlockParameters { goal, method, repertoire }: BlockParameters,
     is_whole_input: bool,
     workspace: &mut Workspace,
 ) -> Result<Payload, Error> {
@@ -54,13 +54,13 @@ pub(crate) fn smallest_payload(
     };
     workspace.make_room_to_encode(len)?;
     let packed = packed_runs::pack(&block, packed_limit, &mut workspace.scratch.large);
-    let (mut best, recipe) = Payload::encode(block, filters, method, workspace)?;
+    let (mut best, filter_list) = Payload::encode(block, filters, method, workspace)?;
 
     let is_regular = is_within(SMALL_INPUT) && best.len() < len / REGULAR_RATIO;
-    let doubts_filters = recipe != Recipe::none(len)
+    let doubts_filters = filter_list != FilterList::none(len)
         && (is_regular
-            || is_within(TINY_INPUT) && recipe.noise_len() < len
-            || has_costly_lists(&best, len, recipe.kept_len()));
+            || is_within(TINY_INPUT) && filter_list.noise_len() < len
+            || has_costly_lists(&best, len, filter_list.kept_len()));
     if !doubts_filters && packed.is_none() {
         return Ok(best);
     }
@@ -86,7 +86,7 @@ fn quicker_twin(method: Method, len: usize) -> Method {
     }
 }
 
-/// Whether the recipe is most of the payload, or a fair part of it that lists only short repeats
+/// Whether the filter list is most of the payload, or a fair part of it that lists only short repeats
 /// of bytes that are cheap to code.
 fn has_costly_lists(payload: &Payload, len: usize, kept_len: usize) -> bool {
     /// Below this there is too little to gain.

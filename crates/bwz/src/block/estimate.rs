@@ -1,6 +1,6 @@
 //! What samples come to under the Huffman method. Choices go by that at every level.
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 use bwz_mtf::Alphabet;
 
 use super::column_to_symbols;

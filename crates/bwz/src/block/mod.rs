@@ -1,15 +1,16 @@
 //! How one block of a `.bwz` is coded. Start at [`chain`]; the rest goes around it.
 
+pub mod alphabet_map;
 mod chain;
 mod choice;
-mod copy_list;
 mod estimate;
+mod match_list;
 mod packed_runs;
 mod parts;
 mod payload;
 mod pieces;
 
 pub(crate) use chain::column_to_symbols;
-pub(crate) use choice::{Style, smallest_payload};
-pub(crate) use copy_list::CopyList;
+pub(crate) use choice::{BlockParameters, smallest_payload};
+pub(crate) use match_list::MatchList;
 pub(crate) use payload::{Method, Payload, decode};

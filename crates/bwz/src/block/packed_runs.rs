@@ -1,11 +1,11 @@
 //! Packing runs of equal bytes as `.bz2` does, which turns their lengths into symbols. That suits
 //! bitmaps and sparse tables better than sorting the runs themselves.
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 use bwz_rle::byte_runs::{Expander, MIN_OUTPUT, Packer};
 
 use crate::error::BlockError;
-use crate::memory::make_room;
+use crate::runtime::memory::make_room;
 
 /// `block` with its runs packed, if that makes at most `limit` bytes, which is below its length.
 pub(super) fn pack(block: &[u8], limit: usize, scratch: &mut Buffer) -> Option<Buffer> {

@@ -1,11 +1,9 @@
 //! Splitting a last column into parts that are coded apart. Each part learns from scratch, which
 //! costs a little; but parts can use idle cores.
 
-use std::sync::Mutex;
+use bwz_buffer::Buffer;
 
-use bwz_cpu::Buffer;
-
-use crate::pipeline::{Cores, Scratch};
+use crate::runtime::{Cores, Scratch, for_each_in_parallel};
 
 /// From these lengths on, learning twice and four times costs under a thousandth of the size.
 const TWO_PARTS_FROM: usize = 1 << 20;
@@ -54,20 +52,9 @@ fn in_parallel<P, T: Send>(
 ) -> Option<Vec<T>> {
     let helpers = cores.idle().min(parts.len() - 1);
     let mut results: Vec<Option<T>> = (0..parts.len()).map(|_| None).collect();
-    let queue = Mutex::new(parts.zip(&mut results));
-    let next = || queue.lock().expect("nothing panics under the lock").next();
-    let drain = |memory: &mut Buffer| {
-        while let Some((part, result)) = next() {
-            *result = work(part, memory);
-        }
-    };
-    std::thread::scope(|scope| {
-        for _ in 0..helpers {
-            // Without a helper the parts just take longer.
-            let _ = std::thread::Builder::new().spawn_scoped(scope, || drain(&mut Buffer::new()));
-        }
-        drain(memory);
+    let jobs = parts.zip(&mut results);
+    for_each_in_parallel(jobs, helpers, memory, Buffer::new, |memory, (part, result)| {
+        *result = work(part, memory)
     });
-    drop(queue);
     results.into_iter().collect()
 }

@@ -1,18 +1,20 @@
-//! The layout of a block's payload: the filters' recipe, the chain's parameters, noise, and the code.
+//! The layout of a block's payload: the filters' filter list, the chain's parameters, incompressible bytes, and the code.
 
 use bwz_arith::Model;
-use bwz_cpu::{Buffer, varint};
-use bwz_filters::{Addresses, Goal, Recipe, Repertoire};
+use bwz_buffer::Buffer;
+use bwz_filters::{Addresses, FilterList, Goal, Repertoire};
 use bwz_huffman::parts::{Effort, INTERLEAVED};
+use bwz_varint as varint;
 use byteorder::{BigEndian, ReadBytesExt};
 
 use super::chain::{self, Coder, Parameters};
 use super::pieces::Pieces;
 use super::{estimate, packed_runs};
+use crate::Error;
+use crate::block::alphabet_map;
 use crate::error::BlockError;
-use crate::memory::make_room;
-use crate::pipeline::{Scratch, Workspace};
-use crate::{Error, alphabet_map};
+use crate::runtime::memory::make_room;
+use crate::runtime::{Scratch, Workspace};
 
 const MAX_PARTS: usize = 64;
 
@@ -26,7 +28,7 @@ pub(crate) enum Method {
 }
 
 impl Method {
-    /// With their numbers in the format, where 4 is the kind of a far block.
+    /// With their numbers in the format, where 4 is the kind of a match block.
     const ALL: [(u8, Self); 6] = [
         (0, Self::Stored),
         (1, Self::Huffman),
@@ -69,11 +71,11 @@ impl Payload {
         preparation: Preparation,
         method: Method,
         workspace: &mut Workspace,
-    ) -> Result<(Self, Recipe), Error> {
+    ) -> Result<(Self, FilterList), Error> {
         workspace.make_room_to_encode(block.len())?;
         let Workspace { other, scratch } = workspace;
         let body = other.scratch(block.len());
-        let recipe = match preparation {
+        let filter_list = match preparation {
             Preparation::Filters(goal, repertoire, addresses) => {
                 let Scratch { large, small, .. } = scratch;
                 bwz_filters::forward_at(
@@ -86,42 +88,42 @@ impl Payload {
                     |sample| estimate::of_bytes(sample, small),
                 )
             }
-            _ => Recipe::none(block.len()),
+            _ => FilterList::none(block.len()),
         };
         let mut head = Vec::new();
         let is_packed = matches!(preparation, Preparation::PackedRuns);
         varint::write(&mut head, if is_packed { block.len() as u64 } else { 0 });
-        recipe.write(&mut head);
+        filter_list.write(&mut head);
 
-        let kept = &block[..recipe.kept_len()];
-        let column = &mut body[recipe.noise_len()..][..kept.len()];
+        let literals = &block[..filter_list.kept_len()];
+        let column = &mut body[filter_list.noise_len()..][..literals.len()];
         let is_hurried = matches!(preparation, Preparation::Filters(Goal::Speed, ..));
         let effort = if is_hurried { Effort::Quick } else { Effort::Full };
         let coded = match method {
-            _ if kept.is_empty() => None,
+            _ if literals.is_empty() => None,
             Method::Stored => None,
-            Method::Huffman => chain::huffman((1, effort), kept, column, scratch),
+            Method::Huffman => chain::huffman((1, effort), literals, column, scratch),
             Method::InterleavedHuffman => {
-                chain::huffman((INTERLEAVED, effort), kept, column, scratch)
+                chain::huffman((INTERLEAVED, effort), literals, column, scratch)
             }
-            Method::Arithmetic(model) => chain::arithmetic(model, kept, column, scratch),
-            Method::Cumulative => chain::cumulative(kept, column, scratch),
+            Method::Arithmetic(model) => chain::arithmetic(model, literals, column, scratch),
+            Method::Cumulative => chain::cumulative(literals, column, scratch),
         };
 
         let coded = coded.map(write_parameters);
         let (method, plain_len, coded_len) = match coded {
-            Some((parameters, coded_len)) if coded_len + parameters.len() < kept.len() => {
+            Some((parameters, coded_len)) if coded_len + parameters.len() < literals.len() => {
                 head.extend(parameters);
-                (method, recipe.noise_len(), coded_len)
+                (method, filter_list.noise_len(), coded_len)
             }
             _ => {
-                column.copy_from_slice(kept);
-                (Method::Stored, recipe.noise_len() + kept.len(), 0)
+                column.copy_from_slice(literals);
+                (Method::Stored, filter_list.noise_len() + literals.len(), 0)
             }
         };
         shift_plain_bytes(&mut body[..plain_len]);
         other.resize(plain_len + coded_len);
-        Ok((Self { method, head, body: std::mem::replace(other, block) }, recipe))
+        Ok((Self { method, head, body: std::mem::replace(other, block) }, filter_list))
     }
 
     /// Codes bytes that no filter would help.
@@ -184,31 +186,31 @@ pub(crate) fn decode(
     let payload = &mut &block[start..];
     let packed_len = varint::read_up_to(payload, len).ok_or(BlockError::UNDECODABLE)?;
     let filtered_len = if packed_len == 0 { len } else { packed_len };
-    let recipe = Recipe::read(payload, filtered_len).map_err(|error| match error {
+    let filter_list = FilterList::read(payload, filtered_len).map_err(|error| match error {
         bwz_filters::Error::UnknownFilter(number) => BlockError::TooNew("filter", number),
         _ => BlockError::UNDECODABLE,
     })?;
 
     workspace.make_room_to_decode(filtered_len)?;
     let Workspace { other, scratch } = workspace;
-    let body = other.scratch(recipe.noise_len() + recipe.kept_len());
-    decode_body(method, payload, body, recipe.noise_len(), scratch)
+    let body = other.scratch(filter_list.noise_len() + filter_list.kept_len());
+    decode_body(method, payload, body, filter_list.noise_len(), scratch)
         .ok_or(BlockError::UNDECODABLE)?;
 
-    let (noise, kept) = body.split_at_mut(recipe.noise_len());
+    let (stored, literals) = body.split_at_mut(filter_list.noise_len());
     make_room(block, filtered_len)?;
     bwz_filters::inverse_at(
         addresses,
-        &recipe,
-        kept,
-        noise,
+        &filter_list,
+        literals,
+        stored,
         block.scratch(filtered_len),
         &mut scratch.large,
     );
     if packed_len == 0 { Ok(()) } else { packed_runs::unpack(block, len, other) }
 }
 
-/// Fills `body` with the noise and then the kept bytes.
+/// Fills `body` with the incompressible bytes and then the literals.
 fn decode_body(
     method: Method,
     mut payload: &[u8],
@@ -222,7 +224,7 @@ fn decode_body(
         let column = Some(&mut body[noise_len..]).filter(|column| !column.is_empty())?;
         let Parameters { pieces, coder, coded_lens } =
             &read_parameters(method, &mut payload, column.len())?;
-        let noise = payload.split_off(..noise_len)?;
+        let stored = payload.split_off(..noise_len)?;
         let mut codes: Vec<_> =
             coded_lens.iter().map(|&len| payload.split_off(..len)).collect::<Option<_>>()?;
         match coder {
@@ -239,7 +241,7 @@ fn decode_body(
                 chain::cumulative_inverse(&codes, pieces, column, scratch)?
             }
         }
-        noise
+        stored
     };
     body.iter_mut().zip(plain).for_each(|(byte, shifted)| *byte = shifted.wrapping_sub(1));
     Some(())

@@ -4,11 +4,13 @@
 //! numbers, one context is preceded by other bytes in each part, and a whole sort shuffles those
 //! together. The whole sort shows this: a piece's own column is about the rows that start in it.
 
+use bwz_buffer::Buffer;
 use bwz_bwt::{Column, EntryPoints};
-use bwz_cpu::{Buffer, Runs, varint};
+use bwz_runs::Runs;
+use bwz_varint as varint;
 
 use super::estimate;
-use crate::pipeline::Scratch;
+use crate::runtime::Scratch;
 
 /// As a `.bz2` block, so that no data sorts much better in that format.
 const PIECE_LEN: usize = 900_000;
@@ -22,27 +24,27 @@ pub(super) struct Pieces(Vec<(usize, EntryPoints)>);
 
 impl Pieces {
     /// Writes the pieces' last columns end to end.
-    pub fn bwt_forward(kept: &[u8], column: &mut [u8], scratch: &mut Scratch) -> Self {
+    pub fn bwt_forward(literals: &[u8], column: &mut [u8], scratch: &mut Scratch) -> Self {
         let Scratch { large: scratch, small, .. } = scratch;
-        let (entries, starts) = bwz_bwt::forward_with_starts(kept, column, scratch);
-        let piece_len = kept.len().div_ceil(kept.len().div_ceil(PIECE_LEN).max(1));
-        if piece_len == kept.len() || !pieces_gain(column, starts, piece_len, small) {
-            return Self(vec![(kept.len(), entries)]);
+        let (entries, starts) = bwz_bwt::forward_with_starts(literals, column, scratch);
+        let piece_len = literals.len().div_ceil(literals.len().div_ceil(PIECE_LEN).max(1));
+        if piece_len == literals.len() || !pieces_gain(column, starts, piece_len, small) {
+            return Self(vec![(literals.len(), entries)]);
         }
-        let is_doubtful = kept.len() > MAX_TRUSTED_PIECES * piece_len;
+        let is_doubtful = literals.len() > MAX_TRUSTED_PIECES * piece_len;
         let whole_len = is_doubtful.then(|| estimate::of_column(column, scratch));
-        let pieces = (kept.chunks(piece_len).zip(column.chunks_mut(piece_len)))
+        let pieces = (literals.chunks(piece_len).zip(column.chunks_mut(piece_len)))
             .map(|(piece, column)| (piece.len(), bwz_bwt::forward(piece, column, scratch)))
             .collect();
         if whole_len
             .is_some_and(|whole_len| !is_gain(whole_len, estimate::of_column(column, scratch), 1))
         {
-            return Self(vec![(kept.len(), bwz_bwt::forward(kept, column, scratch))]);
+            return Self(vec![(literals.len(), bwz_bwt::forward(literals, column, scratch))]);
         }
         Self(pieces)
     }
 
-    /// Turns the last columns back into the kept bytes.
+    /// Turns the last columns back into the literals.
     pub fn bwt_inverse(&self, mut column: &mut [u8], scratch: &mut Buffer) -> Option<()> {
         self.0.iter().try_for_each(|(len, entries)| {
             bwz_bwt::inverse(column.split_off_mut(..*len)?, entries, scratch).ok()
@@ -52,28 +54,28 @@ impl Pieces {
     /// The same for columns that come in batches of runs. `next` tells whether a batch is the last.
     pub fn bwt_inverse_of_runs(
         &self,
-        kept: &mut [u8],
+        literals: &mut [u8],
         scratch: &mut Buffer,
         mut next: impl FnMut(&mut Runs) -> Option<bool>,
     ) -> Option<()> {
         let (mut runs, mut is_last) = (Runs::default(), false);
         if let [(_, entries)] = &self.0[..] {
-            let mut column = Column::new(kept.len(), kept.len(), scratch);
+            let mut column = Column::new(literals.len(), literals.len(), scratch);
             while !is_last {
                 is_last = next(&mut runs)?;
                 column.push(&runs)?;
             }
-            (column.rows() == kept.len()).then_some(())?;
-            return column.invert(entries, kept).ok();
+            (column.rows() == literals.len()).then_some(())?;
+            return column.invert(entries, literals).ok();
         }
         // A run may lie across two pieces.
-        let mut room = &mut *kept;
+        let mut room = &mut *literals;
         while !is_last {
             is_last = next(&mut runs)?;
             runs.write_to(&mut room)?;
         }
         room.is_empty().then_some(())?;
-        self.bwt_inverse(kept, scratch)
+        self.bwt_inverse(literals, scratch)
     }
 
     /// Writes as many entry points as `coded_len` bytes of output can afford.
@@ -122,32 +124,37 @@ fn entries_to_keep(len: usize, coded_len: usize) -> usize {
     }
 }
 
-/// Codes a sample of rows as they stand, and dealt out to the pieces that they start in.
+/// Estimates whether sorting in pieces is smaller, from short windows of the whole column. A piece's
+/// own column is close to the rows of the whole one that start in it. So the windows are coded once
+/// as they stand, and once with their rows grouped by piece.
 fn pieces_gain(column: &[u8], starts: &[u32], piece_len: usize, scratch: &mut Buffer) -> bool {
-    /// Long enough for move-to-front to settle.
-    const SCRAP_ROWS: usize = 1024;
-    const PLACES: usize = 32;
+    /// A window has this many rows for each piece: enough for move-to-front to settle.
+    const ROWS_PER_PIECE: usize = 1024;
+    const WINDOWS: usize = 32;
     let count = column.len().div_ceil(piece_len);
-    // Each place in the sample has a scrap for each piece. Left whole, its scraps are set apart all the same, so
-    // that both samples have as many seams.
-    let step = column.len() / PLACES;
-    let places = (step / 2..starts.len()).step_by(step);
-    let (mut whole, mut dealt) = (vec![Vec::new(); count], vec![Vec::new(); count]);
-    for rows in places.map(|first| first..first + count * SCRAP_ROWS) {
+    let step = column.len() / WINDOWS;
+    let (mut as_sorted, mut by_piece) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+    for first in (step / 2..starts.len()).step_by(step) {
+        let rows = first..first + count * ROWS_PER_PIECE;
         let (Some(bytes), Some(starts)) = (column.get(rows.clone()), starts.get(rows)) else {
             break;
         };
-        whole.iter_mut().zip(bytes.chunks(SCRAP_ROWS)).for_each(|(part, scrap)| part.extend(scrap));
+        // Grouping splits a window into `count` parts, and each break costs a little. The other
+        // sample is split as often, so that the comparison is fair.
+        for (group, part) in as_sorted.iter_mut().zip(bytes.chunks(ROWS_PER_PIECE)) {
+            group.extend(part);
+        }
         for (&start, &byte) in starts.iter().zip(bytes) {
-            dealt[((start - 1) / piece_len as u32) as usize].push(byte);
+            by_piece[((start - 1) / piece_len as u32) as usize].push(byte);
         }
     }
-    let [whole, dealt] = [whole, dealt].map(|parts| estimate::of_column(&parts.concat(), scratch));
-    is_gain(whole, dealt, count)
+    let whole_len = estimate::of_column(&as_sorted.concat(), scratch);
+    let pieces_len = estimate::of_column(&by_piece.concat(), scratch);
+    is_gain(whole_len, pieces_len, count)
 }
 
-/// Sorting again takes time, and no estimate is exact. A sample flatters the pieces the more, the
-/// more there are in it.
+/// Sorting again takes time, and no estimate is exact. A sample overstates the gain, and more so
+/// with more pieces.
 fn is_gain(whole_len: usize, pieces_len: usize, sampled_pieces: usize) -> bool {
     let required_per_mille = (2 + 2 * sampled_pieces as u64).clamp(10, 40);
     1000 * (pieces_len as u64) < (1000 - required_per_mille) * whole_len as u64

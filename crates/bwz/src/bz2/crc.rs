@@ -12,9 +12,9 @@ pub(super) struct Crc(crc32fast::Hasher);
 impl Crc {
     pub fn update(&mut self, bytes: &[u8]) {
         let mut buffer = [0; 2048];
-        for portion in bytes.chunks(buffer.len()) {
-            let reversed = &mut buffer[..portion.len()];
-            dispatch!(_ => reverse_bits(portion, reversed));
+        for chunk in bytes.chunks(buffer.len()) {
+            let reversed = &mut buffer[..chunk.len()];
+            dispatch!(_ => reverse_bits(chunk, reversed));
             self.0.update(reversed);
         }
     }
@@ -25,8 +25,8 @@ impl Crc {
 }
 
 #[inline(always)]
-fn reverse_bits(portion: &[u8], reversed: &mut [u8]) {
-    for (to, from) in reversed.iter_mut().zip(portion) {
+fn reverse_bits(chunk: &[u8], reversed: &mut [u8]) {
+    for (to, from) in reversed.iter_mut().zip(chunk) {
         *to = from.reverse_bits();
     }
 }

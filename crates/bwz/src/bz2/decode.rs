@@ -1,15 +1,18 @@
 //! One `.bz2` block back through the stages, up to the first run-length pass.
 
+use bwz_buffer::Buffer;
 use bwz_bwt::{Column, EntryPoints};
-use bwz_cpu::{BATCH_LEN, Buffer, Runs, dispatch};
+use bwz_cpu::dispatch;
 use bwz_huffman::parts::{BitReader, BitWindow, Decoder, MAX_READ_BITS};
 use bwz_mtf::{Alphabet, List};
 use bwz_rle::RunReader;
+use bwz_runs::{BATCH_LEN, Runs};
 
 use super::{BYTES_PER_LEVEL, GROUP_LEN, MAGIC_BITS, TABLE_COUNTS, randomised};
+use crate::Damage;
+use crate::block::alphabet_map;
 use crate::error::BlockError;
-use crate::pipeline::Workspace;
-use crate::{Damage, alphabet_map};
+use crate::runtime::Workspace;
 
 const MAX_LEN: usize = 9 * BYTES_PER_LEVEL;
 /// With no more input than this, memory is taken as needed, so that a small file allocates little.

@@ -1,14 +1,16 @@
 //! One `.bz2` block through the stages.
 
-use bwz_cpu::{Buffer, dispatch};
+use bwz_buffer::Buffer;
+use bwz_cpu::dispatch;
 use bwz_huffman::parts::{BitWriter, Effort, Encoder, Plan, SwitchCost};
 use bwz_mtf::Alphabet;
 
 use super::{BLOCK_MAGIC, GROUP_LEN, MAGIC_BITS, TABLE_COUNTS};
+use crate::Error;
+use crate::block::alphabet_map;
 use crate::block::column_to_symbols;
-use crate::memory::make_room;
-use crate::pipeline::Workspace;
-use crate::{Error, alphabet_map};
+use crate::runtime::Workspace;
+use crate::runtime::memory::make_room;
 
 /// Replaces `block`, which has been through the first run-length pass, with its coded form.
 /// Returns that form's length in bits.

@@ -8,17 +8,17 @@
 use std::collections::VecDeque;
 use std::io::{self, Read};
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 use bwz_huffman::parts::BitReader;
 
 use super::expand::{self, Remainder};
-use super::scan::has_end;
+use super::scan::{ends_stream, has_end};
 use super::{BYTES_PER_LEVEL, MAGIC_BITS, decode, find_block};
 use crate::Damage;
 use crate::error::BlockError;
-use crate::memory::Capacity;
-use crate::pipeline::{Job, Pipeline, Workspace};
-use crate::source::Source;
+use crate::io::BufferedInput;
+use crate::runtime::memory::Capacity;
+use crate::runtime::{Job, Pipeline, Workspace};
 
 /// No encoder comes near this: 900,000 codes of 20 bits are 2.25 MB.
 const MAX_CODED_LEN: usize = 4 << 20;
@@ -31,7 +31,7 @@ pub(super) struct Block {
     pub crc: u32,
     /// Its length before the first run-length pass is undone.
     pub sorted_len: usize,
-    pub first_portion: Buffer,
+    pub first_chunk: Buffer,
     pub remainder: Option<Remainder>,
 }
 
@@ -40,7 +40,7 @@ struct DecodeJob {
     first_bit: usize,
     level: usize,
     is_trivial: bool,
-    portion: Buffer,
+    chunk: Buffer,
     result: Result<Block, BlockError>,
 }
 
@@ -48,13 +48,13 @@ impl Job for DecodeJob {
     fn run(&mut self, workspace: &mut Workspace) {
         let mut reader = BitReader::new(&self.coded, self.first_bit);
         self.result = decode::decode(&mut reader, self.level, workspace).and_then(|crc| {
-            let mut first_portion = std::mem::take(&mut self.portion);
+            let mut first_chunk = std::mem::take(&mut self.chunk);
             let (computed, remainder) =
-                expand::start(&workspace.other, &mut first_portion, &mut workspace.scratch.large)?;
+                expand::start(&workspace.other, &mut first_chunk, &mut workspace.scratch.large)?;
             Damage::check_sum(crc, computed)?;
             let (coded_bits, sorted_len) =
                 (reader.position() - self.first_bit, workspace.other.len());
-            Ok(Block { coded_bits, crc, sorted_len, first_portion, remainder })
+            Ok(Block { coded_bits, crc, sorted_len, first_chunk, remainder })
         });
     }
 
@@ -96,7 +96,7 @@ impl Lookahead {
     /// The block whose magic is at `start`, within the first byte of the view. `spare` is reused.
     pub fn block_at(
         &mut self,
-        source: &mut Source<impl Read>,
+        source: &mut BufferedInput<impl Read>,
         start: u64,
         level: usize,
         spare: Buffer,
@@ -152,7 +152,7 @@ impl Lookahead {
     /// Starts a job at the magic at `start`, and finds the magic after it.
     fn submit(
         &mut self,
-        source: &mut Source<impl Read>,
+        source: &mut BufferedInput<impl Read>,
         start: u64,
         level: usize,
     ) -> io::Result<()> {
@@ -161,10 +161,16 @@ impl Lookahead {
         let first_byte = (start / 8 - source.offset()) as usize;
         let (mut wanted, mut from_bit) = (1, start as usize % 8 + 1);
         loop {
+            // A socket may stay open after its stream, so the last block must not wait for more.
+            let may_wait = !source.raw.can_seek();
             let view = &source.peek(first_byte + wanted)?[first_byte..];
             let view = &view[..view.len().min(longest)];
             let next = find_block(view, from_bit);
-            if next.is_some() || view.len() < wanted || view.len() == longest {
+            if next.is_some()
+                || view.len() < wanted
+                || view.len() == longest
+                || may_wait && ends_stream(view)
+            {
                 self.push(view, start, level, next);
                 return Ok(());
             }
@@ -184,7 +190,7 @@ impl Lookahead {
             first_bit,
             level,
             is_trivial: self.last_was_small && coded.len() < 1024,
-            portion: self.spare.take().unwrap_or_default(),
+            chunk: self.spare.take().unwrap_or_default(),
             result: Err(BlockError::UNDECODABLE),
         });
         self.starts.push_back(start);

@@ -2,7 +2,7 @@
 //!
 //! A stream is `BZh`, a level digit, blocks, and a footer with a checksum of the blocks' checksums.
 //! Blocks start at any bit and do not state their length. [`encode`] and [`decode`] take one block
-//! through the stages; [`Writer`] and [`Reader`] run them in parallel.
+//! through the stages; [`Bz2Writer`] and [`Bz2Reader`] run them in parallel.
 
 mod bookmarks;
 mod crc;
@@ -15,9 +15,9 @@ mod reader;
 mod scan;
 mod writer;
 
-pub(crate) use reader::Reader;
+pub(crate) use reader::Bz2Reader;
 pub(crate) use scan::find_block;
-pub(crate) use writer::Writer;
+pub(crate) use writer::Bz2Writer;
 
 pub(crate) const STREAM_MAGIC: &[u8] = b"BZh";
 const BLOCK_MAGIC: u64 = 0x3141_5926_5359;

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 use bwz_huffman::parts::BitReader;
 
 use super::bookmarks::Bookmarks;
@@ -13,9 +13,9 @@ use super::{
     find_block, stream_level,
 };
 use crate::error::BlockError;
-use crate::memory::Capacity;
-use crate::reader::Progress;
-use crate::source::Source;
+use crate::io::BufferedInput;
+use crate::io::Progress;
+use crate::runtime::memory::Capacity;
 use crate::{Damage, DecoderOptions, Error, Place};
 
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ struct Stream {
     is_overlong: bool,
 }
 
-pub(crate) struct Reader {
+pub(crate) struct Bz2Reader {
     options: DecoderOptions,
     /// Whether damage is to be survived: then a block longer than its level allows is kept.
     salvaging: bool,
@@ -37,7 +37,7 @@ pub(crate) struct Reader {
     /// `None` between streams.
     stream: Option<Stream>,
     remainder: Option<Remainder>,
-    portion: Buffer,
+    chunk: Buffer,
     pub progress: Progress,
     bookmarks: Bookmarks<Bookmark>,
 }
@@ -50,7 +50,7 @@ struct Bookmark {
     progress: Progress,
 }
 
-impl Reader {
+impl Bz2Reader {
     pub fn new(options: &DecoderOptions, salvaging: bool, progress: Progress) -> Self {
         Self {
             options: options.clone(),
@@ -60,24 +60,24 @@ impl Reader {
             stream: None,
             remainder: None,
             progress,
-            portion: Buffer::new(),
+            chunk: Buffer::new(),
             bookmarks: Bookmarks::new(),
         }
     }
 
     /// The bytes that [`next`](Self::next) moved to.
     pub fn bytes(&self) -> &[u8] {
-        &self.portion
+        &self.chunk
     }
 
     /// Moves to the next bytes and returns their offset; `None` if no `.bz2` stream follows at once.
-    pub fn next(&mut self, source: &mut Source<impl Read>) -> Result<Option<u64>, Error> {
-        let mut portion = std::mem::take(&mut self.portion);
-        let next = self.fill(source, &mut portion);
+    pub fn next(&mut self, source: &mut BufferedInput<impl Read>) -> Result<Option<u64>, Error> {
+        let mut chunk = std::mem::take(&mut self.chunk);
+        let next = self.fill(source, &mut chunk);
         if !matches!(next, Ok(Some(_))) {
-            portion.resize(0);
+            chunk.resize(0);
         }
-        self.portion = portion;
+        self.chunk = chunk;
         next
     }
 
@@ -85,7 +85,7 @@ impl Reader {
     /// Returns where it starts in the data.
     pub fn jump(
         &mut self,
-        source: &mut Source<impl Read>,
+        source: &mut BufferedInput<impl Read>,
         target: u64,
         past: Option<u64>,
     ) -> Option<u64> {
@@ -100,18 +100,18 @@ impl Reader {
 
     fn fill(
         &mut self,
-        source: &mut Source<impl Read>,
-        portion: &mut Buffer,
+        source: &mut BufferedInput<impl Read>,
+        chunk: &mut Buffer,
     ) -> Result<Option<u64>, Error> {
-        portion.resize(0);
+        chunk.resize(0);
         if let Some(remainder) = &mut self.remainder {
-            remainder.next(portion)?;
+            remainder.next(chunk)?;
         }
-        while portion.is_empty() {
+        while chunk.is_empty() {
             self.remainder = None;
             let place = Place { block: self.progress.blocks + 1, offset: source.offset() };
             let goes_on = match self.stream {
-                Some(stream) => self.read_in_stream(source, stream, portion).map(|()| true),
+                Some(stream) => self.read_in_stream(source, stream, chunk).map(|()| true),
                 None => self.start_stream(source),
             };
             if !goes_on.map_err(|error| error.at(place))? {
@@ -119,13 +119,13 @@ impl Reader {
             }
         }
         let offset = self.progress.known_len;
-        self.progress.known_len += portion.len() as u64;
+        self.progress.known_len += chunk.len() as u64;
         self.options.check_output(self.progress.known_len)?;
         Ok(Some(offset))
     }
 
     /// Returns whether there is another stream.
-    fn start_stream(&mut self, source: &mut Source<impl Read>) -> Result<bool, BlockError> {
+    fn start_stream(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, BlockError> {
         if self.options.one_stream && self.progress.streams > 0 {
             return Ok(false);
         }
@@ -155,12 +155,12 @@ impl Reader {
         Ok(())
     }
 
-    /// Reads a block into `portion`, or the stream's footer.
+    /// Reads a block into `chunk`, or the stream's footer.
     fn read_in_stream(
         &mut self,
-        source: &mut Source<impl Read>,
+        source: &mut BufferedInput<impl Read>,
         stream: Stream,
-        portion: &mut Buffer,
+        chunk: &mut Buffer,
     ) -> Result<(), BlockError> {
         let mut reader = BitReader::new(source.peek((self.bit + 80).div_ceil(8))?, self.bit);
         let (magic, stored_crc) = (reader.read(MAGIC_BITS), reader.read(32) as u32);
@@ -177,13 +177,13 @@ impl Reader {
             }
             BLOCK_MAGIC => {
                 let start = 8 * source.offset() + self.bit as u64;
-                if source.inlet.can_seek() {
+                if source.raw.can_seek() {
                     let progress = self.progress;
                     self.bookmarks
                         .add(progress.known_len, Bookmark { bit: start, stream, progress });
                 }
                 let block =
-                    self.lookahead.block_at(source, start, stream.level, std::mem::take(portion));
+                    self.lookahead.block_at(source, start, stream.level, std::mem::take(chunk));
                 self.progress.blocks += u64::from(!matches!(&block, Err(BlockError::Other(_))));
                 let block = block?;
                 // The block's checksum holds, so it is the level that is wrong. Salvage keeps the
@@ -196,7 +196,7 @@ impl Reader {
                 self.advance(source, self.bit + block.coded_bits);
                 let crc = stream.crc.map(|crc| crc::combine(crc, block.crc));
                 self.stream = Some(Stream { crc, is_overlong, ..stream });
-                (*portion, self.remainder) = (block.first_portion, block.remainder);
+                (*chunk, self.remainder) = (block.first_chunk, block.remainder);
                 Ok(())
             }
             _ => Err(Damage::Header.into()),
@@ -204,13 +204,13 @@ impl Reader {
     }
 
     /// Moves to a bit of the view.
-    fn advance(&mut self, source: &mut Source<impl Read>, bit: usize) {
+    fn advance(&mut self, source: &mut BufferedInput<impl Read>, bit: usize) {
         source.consume(bit / 8);
         self.bit = bit % 8;
     }
 
     /// After an error in salvage: goes to the next block magic. `false` if there is none.
-    pub fn resync(&mut self, source: &mut Source<impl Read>) -> Result<bool, Error> {
+    pub fn resync(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
         if self.stream.is_none() && stream_level(source.peek(4)?).is_some() {
             return Ok(true);
         }

@@ -30,6 +30,13 @@ pub(super) fn has_end(bytes: &[u8]) -> bool {
     find::<END_MAGIC>(bytes, 0).is_some()
 }
 
+/// Whether `bytes` end with a stream's footer: its magic, a checksum, and the rest of a byte.
+pub(super) fn ends_stream(bytes: &[u8]) -> bool {
+    bytes
+        .last_chunk::<11>()
+        .is_some_and(|footer| find::<END_MAGIC>(footer, 0).is_some_and(|bit| bit <= 8))
+}
+
 fn find<const MAGIC: u64>(bytes: &[u8], from_bit: usize) -> Option<usize> {
     let pairs = const { &pairs_in(MAGIC) };
     let is_in_magic = |high: u8, low: u8| {

@@ -5,7 +5,7 @@
 
 use std::io::Write;
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 use bwz_huffman::parts::BitReader;
 use bwz_rle::byte_runs::Packer;
 
@@ -13,8 +13,9 @@ use super::crc::{self, Crc};
 use super::{
     BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, budgeted_len, decode, encode, expand,
 };
-use crate::pipeline::{Job, Pipeline, Workspace};
-use crate::{EncoderOptions, Error, memory};
+use crate::runtime::memory;
+use crate::runtime::{Job, Pipeline, Workspace};
+use crate::{EncoderOptions, Error};
 
 /// bzip2 leaves this much of a block unused, and some readers count on it.
 const UNUSED_BYTES: usize = 19;
@@ -32,7 +33,7 @@ impl Job for EncodeJob {
     fn run(&mut self, workspace: &mut Workspace) {
         let input = self.verify.then(|| self.block.to_vec());
         self.bits = encode::encode(&mut self.block, self.crc, workspace);
-        crate::fault::inject(&mut self.block);
+        crate::runtime::fault::inject(&mut self.block);
         if self.bits.is_ok() && input.is_some_and(|input| !self.decodes_to(&input, workspace)) {
             self.bits = Err(Error::failed_verification());
         }
@@ -58,7 +59,7 @@ impl EncodeJob {
     }
 }
 
-pub(crate) struct Writer {
+pub(crate) struct Bz2Writer {
     verify: bool,
     block_size: usize,
     pipeline: Pipeline<EncodeJob>,
@@ -74,7 +75,7 @@ pub(crate) struct Writer {
     joined: Buffer,
 }
 
-impl Writer {
+impl Bz2Writer {
     pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
         let level = options.chosen_level();
         Ok(Self {
@@ -93,19 +94,19 @@ impl Writer {
         })
     }
 
-    pub fn write_all(&mut self, input: &[u8], output: &mut impl Write) -> Result<(), Error> {
-        // In portions, so that the checksum finds the bytes still in the cache.
-        for mut portion in input.chunks(64 << 10) {
-            while !portion.is_empty() {
+    pub fn write_all(&mut self, input: &[u8], output: &mut dyn Write) -> Result<(), Error> {
+        // In chunks, so that the checksum finds the bytes still in the cache.
+        for mut chunk in input.chunks(64 << 10) {
+            while !chunk.is_empty() {
                 memory::grow(
                     &mut self.block,
-                    self.packer.len() + 2 * portion.len(),
+                    self.packer.len() + 2 * chunk.len(),
                     self.block_size,
                 )?;
-                let taken = self.packer.pack(portion, &mut self.block);
-                self.block_crc.update(&portion[..taken]);
-                portion = &portion[taken..];
-                if !portion.is_empty() {
+                let taken = self.packer.pack(chunk, &mut self.block);
+                self.block_crc.update(&chunk[..taken]);
+                chunk = &chunk[taken..];
+                if !chunk.is_empty() {
                     self.submit(false, output)?;
                 }
             }
@@ -120,11 +121,11 @@ impl Writer {
 
     /// Starts the work on all input so far. Only the end of a stream falls on a whole byte, so the
     /// stream ends with it, and further input makes another.
-    pub fn end_block(&mut self, output: &mut impl Write) -> Result<(), Error> {
+    pub fn end_block(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         if self.packer.is_empty() { Ok(()) } else { self.submit(true, output) }
     }
 
-    fn submit(&mut self, ends_stream: bool, output: &mut impl Write) -> Result<(), Error> {
+    fn submit(&mut self, ends_stream: bool, output: &mut dyn Write) -> Result<(), Error> {
         let mut block = std::mem::take(&mut self.block);
         block.resize(std::mem::take(&mut self.packer).len());
         let crc = std::mem::take(&mut self.block_crc).finish();
@@ -136,7 +137,7 @@ impl Writer {
     }
 
     /// Returns whether there was a block to write.
-    fn write_oldest(&mut self, output: &mut impl Write) -> Result<bool, Error> {
+    fn write_oldest(&mut self, output: &mut dyn Write) -> Result<bool, Error> {
         let Some(job) = self.pipeline.pop()? else { return Ok(false) };
         self.append(&job.block, job.bits?, output)?;
         self.stream_crc = crc::combine(self.stream_crc, job.crc);
@@ -150,7 +151,7 @@ impl Writer {
     }
 
     /// Writes the whole bytes that the pending bits and the first `bits` of `bytes` make.
-    fn append(&mut self, bytes: &[u8], bits: usize, output: &mut impl Write) -> Result<(), Error> {
+    fn append(&mut self, bytes: &[u8], bits: usize, output: &mut dyn Write) -> Result<(), Error> {
         if !std::mem::replace(&mut self.is_in_stream, true) {
             output.write_all(&[STREAM_MAGIC, &[b'0' + self.level]].concat())?;
         }
@@ -174,24 +175,24 @@ impl Writer {
     }
 
     /// Writes the blocks that are finished.
-    pub fn write_ready(&mut self, output: &mut impl Write) -> Result<(), Error> {
+    pub fn write_ready(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         while self.pipeline.is_oldest_ready() && self.write_oldest(output)? {}
         Ok(())
     }
 
     /// Writes all full blocks.
-    pub fn drain(&mut self, output: &mut impl Write) -> Result<(), Error> {
+    pub fn drain(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         while self.write_oldest(output)? {}
         Ok(())
     }
 
-    pub fn finish(&mut self, output: &mut impl Write) -> Result<(), Error> {
+    pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         self.end_block(output)?;
         self.drain(output)?;
         if self.has_written { Ok(()) } else { self.end_stream(output) }
     }
 
-    fn end_stream(&mut self, output: &mut impl Write) -> Result<(), Error> {
+    fn end_stream(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         // Seven zero bits after the footer push its last bits out.
         let footer = (u128::from(END_MAGIC) << 32 | u128::from(self.stream_crc)) << 48;
         self.append(&footer.to_be_bytes(), MAGIC_BITS as usize + 32 + 7, output)?;

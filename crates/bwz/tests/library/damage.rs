@@ -20,11 +20,11 @@ fn error_of(file: &[u8], data: &[u8], threads: usize) -> Error {
 fn small_files() -> Vec<(Vec<u8>, Vec<u8>)> {
     let text = [samples::periodic(BLOCK, 2, 1), samples::text(600, 1)].concat();
     let mut files = vec![(bwz::compress(&samples::random(99, 1)).unwrap(), samples::random(99, 1))];
-    files.extend(
-        [4, 7, 9].map(|level| (small_blocks().level(level).compress(&text).unwrap(), text.clone())),
-    );
+    let level = |level| small_blocks().level(level);
+    let options = [level(4), level(7).window(0), level(9), level(7)];
+    files.extend(options.map(|options| (options.compress(&text).unwrap(), text.clone())));
     let last_method = |file: &[u8]| file[records(file).iter().nth_back(1).unwrap().start + 4];
-    assert!(files.iter().map(|(file, _)| last_method(file)).eq(0..4));
+    assert!(files.iter().map(|(file, _)| last_method(file)).eq([0, 1, 2, 3, 6]));
     files
 }
 

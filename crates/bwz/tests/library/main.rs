@@ -9,6 +9,7 @@ mod members;
 mod parity;
 mod reading_bz2;
 mod recovery;
+mod resuming;
 mod seeking;
 mod sizes;
 mod stalls;

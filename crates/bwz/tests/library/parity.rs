@@ -1,4 +1,4 @@
-//! Mending damaged files.
+//! Repairing damaged files.
 
 use std::io::{Cursor, Read, Seek, SeekFrom};
 
@@ -14,7 +14,7 @@ fn repaired(file: &[u8]) -> Result<Vec<u8>, Error> {
 
 /// Repairs it, reads it, and reads a part of it.
 #[track_caller]
-fn assert_mends(damaged: &[u8], file: &[u8], data: &[u8]) {
+fn assert_repairs(damaged: &[u8], file: &[u8], data: &[u8]) {
     assert!(repaired(damaged).unwrap() == file);
     for start in [0, data.len() * 2 / 3] {
         let (mut decoder, mut back) =
@@ -31,7 +31,7 @@ fn small_groups(percent: u32) -> EncoderOptions {
 }
 
 #[test]
-fn five_percent_mend_each_kind_of_damage() {
+fn five_percent_repair_each_kind_of_damage() {
     let data = [samples::random(3_500_000, 1), samples::versions(500_000, 9000, 1)].concat();
     let file = EncoderOptions::new().level(1).window(1 << 20).parity(5).compress(&data).unwrap();
     let (len, mut rng) = (file.len(), fastrand::Rng::with_seed(1));
@@ -55,7 +55,7 @@ fn five_percent_mend_each_kind_of_damage() {
     cases.extend(
         [0, len / 2, len * 94 / 100, len * 97 / 100].map(|at| overwritten(1, len / 50, Some(at))),
     );
-    cases.iter().for_each(|damaged| assert_mends(damaged, &file, &data));
+    cases.iter().for_each(|damaged| assert_repairs(damaged, &file, &data));
 }
 
 #[test]
@@ -69,6 +69,11 @@ fn parity_costs_what_was_asked_and_little_more() {
     }
 }
 
+/// Asks a decoder that cannot seek, and so cannot repair.
+fn is_damaged(file: &[u8]) -> bool {
+    Decoder::summarize(file, &DecoderOptions::new()).is_err()
+}
+
 #[test]
 fn a_small_file_survives_any_one_changed_byte() {
     for (data, step) in [(samples::text(60_000, 3), 23), (Vec::new(), 1)] {
@@ -79,14 +84,14 @@ fn a_small_file_survives_any_one_changed_byte() {
         for at in (0..100).chain((100..file.len()).step_by(step)) {
             let mut damaged = file.clone();
             damaged[at] ^= 0x10;
-            assert!(bwz::decompress(&damaged).is_err(), "{at}");
-            assert_mends(&damaged, &file, &data);
+            assert!(is_damaged(&damaged), "{at}");
+            assert_repairs(&damaged, &file, &data);
         }
     }
 }
 
 #[test]
-fn every_group_of_joined_streams_is_mended() {
+fn every_group_of_joined_streams_is_repaired() {
     let data = samples::random(1_700_000, 4);
     for percent in [3, 100] {
         let stream = small_groups(percent).compress(&data).unwrap();
@@ -98,7 +103,7 @@ fn every_group_of_joined_streams_is_mended() {
         assert_eq!(summary, Decoder::summarize(&file[..], &DecoderOptions::new()).unwrap());
         let mut damaged = file.clone();
         (1000..file.len()).step_by(250_000).for_each(|at| damaged[at] ^= 1);
-        assert_mends(&damaged, &file, &data.repeat(2));
+        assert_repairs(&damaged, &file, &data.repeat(2));
     }
 }
 
@@ -108,8 +113,8 @@ fn a_trailer_that_is_gone_is_damage_and_is_made_again() {
     for options in [EncoderOptions::new().parity(5), small_groups(5)] {
         let file = options.compress(&data).unwrap();
         let trailer = file.windows(5).rposition(|bytes| bytes == b"BWZ\x1a\x01").unwrap();
-        assert!(bwz::decompress(&file[..trailer]).is_err());
-        assert_mends(&file[..trailer], &file, &data);
+        assert!(is_damaged(&file[..trailer]));
+        assert_repairs(&file[..trailer], &file, &data);
         let joined =
             [&file[..file.len() - 9000], &bwz::compress(b"would be written over").unwrap()]
                 .concat();
@@ -118,7 +123,7 @@ fn a_trailer_that_is_gone_is_damage_and_is_made_again() {
 }
 
 #[test]
-fn past_mending_there_is_no_wrong_byte_and_recovery_mends_the_other_groups() {
+fn past_repairing_there_is_no_wrong_byte_and_recovery_repairs_the_other_groups() {
     let data = samples::random(1_500_000, 6);
     let mut file = small_groups(5).compress(&data).unwrap();
     file[70_000..100_000].fill(0);
@@ -138,13 +143,13 @@ fn past_mending_there_is_no_wrong_byte_and_recovery_mends_the_other_groups() {
                 assert!(data[offset as usize..].starts_with(bytes))
             }
             Salvage::Missing { offset, len, .. } => news.push(("missing", offset..offset + len)),
-            Salvage::Mended(span) => news.push(("mended", span)),
+            Salvage::Mended(span) => news.push(("repaired", span)),
             _ => {}
         }
         Ok(())
     })
     .unwrap();
-    assert_eq!(news, [("missing", 65_536..131_072), ("mended", 700_000..700_001)]);
+    assert_eq!(news, [("missing", 65_536..131_072), ("repaired", 700_000..700_001)]);
 }
 
 #[test]

@@ -78,11 +78,11 @@ fn warn_of_tar_habit(settings: &ArchiveSettings) {
 /// Without `-o` or `-c`, the archive is named after its one path, which is taken from `root`.
 fn create_output(settings: &Settings, root: &Path) -> Result<Output, Failure> {
     let existing = Existing::replace_if(settings.force);
-    let folder = match &settings.destination {
+    let directory = match &settings.destination {
         Destination::Stdout => return Output::stdout(None),
         Destination::File(path) => return Output::named(path, None, existing),
         Destination::Beside => None,
-        Destination::Folder(folder) => Some(folder),
+        Destination::Directory(directory) => Some(directory),
     };
     let [path] = &settings.files[..] else {
         return Err(Failure::trouble(
@@ -105,7 +105,8 @@ fn create_output(settings: &Settings, root: &Path) -> Result<Output, Failure> {
         settings.format,
         settings.suffix.as_deref(),
     );
-    let Some(folder) = folder else { return Output::file(&target, None, existing) };
-    fs::create_dir_all(folder).map_err(|error| Failure::write(text::shown(folder), &error))?;
-    Output::file(&folder.join(target.file_name().unwrap_or_default()), None, existing)
+    let Some(directory) = directory else { return Output::file(&target, None, existing) };
+    fs::create_dir_all(directory)
+        .map_err(|error| Failure::write(text::shown(directory), &error))?;
+    Output::file(&directory.join(target.file_name().unwrap_or_default()), None, existing)
 }

@@ -22,7 +22,7 @@ pub fn run(settings: &ArchiveSettings) -> Result<Status, Failure> {
     let existing = Existing::replace_if(settings.common.force);
     match &settings.common.destination {
         Destination::Beside => to_directory(settings, &input, Path::new(".")),
-        Destination::Folder(directory) => to_directory(settings, &input, directory),
+        Destination::Directory(directory) => to_directory(settings, &input, directory),
         Destination::Stdout => to_output(settings, &input, Output::stdout(Some(&input))?),
         Destination::File(path) => {
             to_output(settings, &input, Output::named(path, Some(&input), existing)?)

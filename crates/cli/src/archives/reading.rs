@@ -9,7 +9,7 @@ use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::sink::Sink;
 use crate::operations::settings::Settings;
-use crate::operations::{one_file, transfer};
+use crate::operations::{blame, one_file, transfer};
 use crate::report::failure::Failure;
 
 /// The first name is the archive's, and the others are members'.
@@ -57,16 +57,11 @@ impl<'a> Reading<'a> {
     ) -> Result<(), Failure> {
         let decoder = self.archive.get_ref();
         let blame = |error| {
-            transfer::with_advice(
-                transfer::blame(&error, self.input, sink),
-                &error,
-                self.input,
-                decoder,
-            )
+            blame::with_advice(blame::blame(&error, self.input, sink), &error, self.input, decoder)
         };
         result.map_err(|error| messages::failure(error, blame))?;
         if decoder.has_met_damage() {
-            self.settings.warn(&self.input.name, transfer::MENDED);
+            self.settings.warn(&self.input.name, transfer::REPAIRED);
         }
         Ok(())
     }

@@ -120,7 +120,7 @@ pub fn parse(args: Vec<OsString>) -> Result<Task, clap::Error> {
         || settings.recursive && settings.files.iter().any(|path| path.is_dir());
     match mode {
         "archive" if !flags.has("files") && !flags.has("files-from") => {
-            Err(misuse("-a needs the folders or files to pack".into()))
+            Err(misuse("-a needs the directories or files to pack".into()))
         }
         "archive" => for_archive(settings).map(Task::Archive),
         "extract" => for_archive(settings).map(Task::Extract),
@@ -292,7 +292,7 @@ impl Flags {
         {
             Some(("output", Some(path))) if path.as_os_str() != "-" => Destination::File(path),
             _ if matches!(operation, Operation::Range(_)) => Destination::Stdout,
-            Some(("directory", Some(folder))) => Destination::Folder(folder),
+            Some(("directory", Some(directory))) => Destination::Directory(directory),
             Some(_) => Destination::Stdout,
             None => Destination::Beside,
         }
@@ -379,7 +379,7 @@ impl Flags {
     fn bench(&self) -> Result<bench::Settings, clap::Error> {
         let names = self
             .names()?
-            .ok_or_else(|| misuse("--bench needs the files or folders to race on".into()))?;
+            .ok_or_else(|| misuse("--bench needs the files or directories to race on".into()))?;
         let files = self.paths(&names)?;
         let size_flag = |name| self.value::<u64>(name).map(|size| format!("--{name}={size}"));
         Ok(bench::Settings {

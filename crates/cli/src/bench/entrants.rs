@@ -233,9 +233,9 @@ fn known(program: &Program, path: &Path, level: u32, threads: usize) -> Entrant 
 /// The first such program on the path that is not bwz standing in for it.
 fn find(name: &str, own_path: &Path) -> Option<PathBuf> {
     let own = own_path.metadata().ok()?;
-    let folders = std::env::var_os("PATH")?;
-    let mut paths = std::env::split_paths(&folders)
-        .map(|folder| folder.join(name).with_extension(std::env::consts::EXE_EXTENSION));
+    let directories = std::env::var_os("PATH")?;
+    let mut paths = std::env::split_paths(&directories)
+        .map(|directory| directory.join(name).with_extension(std::env::consts::EXE_EXTENSION));
     paths.find(|path| {
         path.metadata()
             .is_ok_and(|found| system::is_executable(&found) && !system::is_same_file(&found, &own))

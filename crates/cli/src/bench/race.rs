@@ -37,14 +37,14 @@ pub fn run(
     entrants: Vec<Entrant>,
     skipped: Vec<String>,
 ) -> Result<Report, Failure> {
-    let folder = {
+    let directory = {
         let mut leftovers = cleanup::leftovers();
-        let folder = tempfile::Builder::new().prefix("bwz-bench-").tempdir();
-        let folder = folder.map_err(|error| Failure::io("a temporary folder", &error))?;
-        leftovers.folder = Some(folder.path().to_owned());
-        folder
+        let directory = tempfile::Builder::new().prefix("bwz-bench-").tempdir();
+        let directory = directory.map_err(|error| Failure::io("a temporary directory", &error))?;
+        leftovers.directory = Some(directory.path().to_owned());
+        directory
     };
-    let track = Track::new(folder.path());
+    let track = Track::new(directory.path());
     let turns = u64::from(settings.runs) * (samples.len() * entrants.len()) as u64;
     let bar = match settings.verbosity {
         Verbosity::Quiet => indicatif::ProgressBar::hidden(),
@@ -84,11 +84,11 @@ struct Track {
 }
 
 impl Track {
-    fn new(folder: &Path) -> Self {
+    fn new(directory: &Path) -> Self {
         Self {
-            compressed: folder.join("compressed"),
-            decompressed: folder.join("decompressed"),
-            messages: folder.join("messages"),
+            compressed: directory.join("compressed"),
+            decompressed: directory.join("decompressed"),
+            messages: directory.join("messages"),
         }
     }
 

@@ -12,6 +12,7 @@ use crate::files::input::Input;
 use crate::files::names;
 use crate::files::output::{Existing, Output};
 use crate::files::syncs::Syncs;
+use crate::operations::blame::blame;
 use crate::operations::settings::{Destination, Operation, Settings, Verbosity};
 use crate::operations::transfer::{self, Transferred};
 use crate::report::failure::{Failure, Status};
@@ -171,8 +172,7 @@ impl StandIn<'_> {
             text::say(format_args!("{}: {} is not a bzip2 file.", self.program, input.name));
             return Err(Stop::Skipped(Status::BadData));
         }
-        transfer::copy(metered, sink)
-            .map_err(|error| Stop::Failed(transfer::blame(&error, input, sink)))?;
+        transfer::copy(metered, sink).map_err(|error| Stop::Failed(blame(&error, input, sink)))?;
         Ok(Transferred { read: sink.len(), written: sink.len(), ..Transferred::default() })
     }
 }

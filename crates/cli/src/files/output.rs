@@ -25,7 +25,7 @@ struct Target {
     replaced: Option<Metadata>,
     /// Whether not everyone may read the data.
     is_secret: bool,
-    /// Not so for a file that is being mended, of which there is no other copy.
+    /// Not so for a file that is being repaired, of which there is no other copy.
     may_be_in_place: bool,
 }
 
@@ -34,8 +34,8 @@ struct Target {
 pub enum Existing {
     Keep,
     Replace,
-    /// It is the input, and the output is its mended form.
-    Mend,
+    /// It is the input, and the output is its repaired form.
+    Repair,
 }
 
 impl Existing {
@@ -51,7 +51,7 @@ fn refuse_own_input(input: Option<&Input>, output: &Metadata, name: &str) -> Res
     Ok(())
 }
 
-fn folder_of(path: &Path) -> &Path {
+fn directory_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -155,11 +155,11 @@ impl Output {
         let replaced = match fs::symlink_metadata(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => None,
             Err(error) => return Err(Failure::io(name, &error)),
-            Ok(old) if old.is_dir() => return Err(Failure::about(name, "is a folder")),
+            Ok(old) if old.is_dir() => return Err(Failure::about(name, "is a directory")),
             Ok(old) => Some(old),
         };
         if replaced.is_some()
-            && existing != Existing::Mend
+            && existing != Existing::Repair
             && let Ok(old) = fs::metadata(path)
         {
             refuse_own_input(input, &old, &name)?;
@@ -176,9 +176,9 @@ impl Output {
         let is_private = is_secret || hides_old || input.is_some_and(Input::is_named_file);
         let may_be_in_place =
             existing == Existing::Replace && replaced.as_ref().is_some_and(Metadata::is_file);
-        let folder = folder_of(path);
-        let opened = match Temporary::make(folder, |name| {
-            system::create_new(&folder.join(name), is_private)
+        let directory = directory_of(path);
+        let opened = match Temporary::make(directory, |name| {
+            system::create_new(&directory.join(name), is_private)
         }) {
             Err(error) if is_fixed(&error) && may_be_in_place => {
                 open_in_place(path, is_secret).map(|file| (None, file))
@@ -240,7 +240,7 @@ impl Output {
         system::close(file).map_err(failed)?;
         target.take_name(must_sync).map_err(failed)?;
         if let Some(file) = twin {
-            system::sync_folder(folder_of(&target.path), &file).map_err(failed)?;
+            system::sync_directory(directory_of(&target.path), &file).map_err(failed)?;
         }
         input
             .filter(|_| removes_input)

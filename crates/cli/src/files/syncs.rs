@@ -1,6 +1,6 @@
 //! Getting outputs onto the disk before their inputs go.
 //!
-//! A sync for each file and its folder would take most of the time of a run over many small ones.
+//! A sync for each file and its directory would take most of the time of a run over many small ones.
 //! So after the first few, inputs wait in a batch, and one sync of the file system serves them all.
 
 use std::collections::HashSet;

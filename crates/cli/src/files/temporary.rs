@@ -13,9 +13,12 @@ pub struct Temporary {
 }
 
 impl Temporary {
-    /// Calls `make` with a free name in `folder`. A relative path stays relative, since the folders
+    /// Calls `make` with a free name in `directory`. A relative path stays relative, since the directories
     /// above may be closed to us.
-    pub fn make<T>(folder: &Path, make: impl Fn(&Path) -> io::Result<T>) -> io::Result<(Self, T)> {
+    pub fn make<T>(
+        directory: &Path,
+        make: impl Fn(&Path) -> io::Result<T>,
+    ) -> io::Result<(Self, T)> {
         const TRIES: u32 = 100;
         let mut leftovers = cleanup::leftovers();
         let mut tries = 1..TRIES;
@@ -25,7 +28,7 @@ impl Temporary {
                 Err(error)
                     if error.kind() == io::ErrorKind::AlreadyExists && tries.next().is_some() => {}
                 made => {
-                    let (made, path) = (made?, folder.join(name));
+                    let (made, path) = (made?, directory.join(name));
                     leftovers.files.push(path.clone());
                     return Ok((Self { path }, made));
                 }

@@ -1,4 +1,4 @@
-//! Finding what is in a folder.
+//! Finding what is in a directory.
 
 use std::ffi::OsString;
 use std::fs::{self, Metadata};
@@ -8,18 +8,18 @@ use crate::report::failure::Failure;
 use crate::report::text;
 use bwz_archive::Patterns;
 
-/// All that is beneath a folder, each folder before its entries and those by name. Links are not
-/// followed. Only the names in the folders that it is in are held.
+/// All that is beneath a directory, each directory before its entries and those by name. Links are not
+/// followed. Only the names in the directories that it is in are held.
 pub struct Walk<'a> {
     exclusions: &'a Patterns,
-    /// For each folder, its names that are still to come, the next last.
+    /// For each directory, its names that are still to come, the next last.
     open: Vec<(PathBuf, Vec<Box<std::ffi::OsStr>>)>,
     unlisted: Option<PathBuf>,
 }
 
 impl<'a> Walk<'a> {
-    pub fn beneath(folder: &Path, exclusions: &'a Patterns) -> Self {
-        Self { exclusions, open: Vec::new(), unlisted: Some(folder.to_owned()) }
+    pub fn beneath(directory: &Path, exclusions: &'a Patterns) -> Self {
+        Self { exclusions, open: Vec::new(), unlisted: Some(directory.to_owned()) }
     }
 }
 
@@ -27,25 +27,25 @@ impl Iterator for Walk<'_> {
     type Item = Result<(PathBuf, Metadata), Failure>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if let Some(folder) = self.unlisted.take() {
+        if let Some(directory) = self.unlisted.take() {
             let name = |entry: fs::DirEntry| OsString::into_boxed_os_str(entry.file_name());
-            match fs::read_dir(&folder).and_then(|entries| {
+            match fs::read_dir(&directory).and_then(|entries| {
                 entries.map(|entry| entry.map(name)).collect::<Result<Vec<_>, _>>()
             }) {
                 Ok(mut names) => {
                     names.sort_unstable_by(|a, b| b.cmp(a));
-                    self.open.push((folder, names));
+                    self.open.push((directory, names));
                 }
-                Err(error) => return Some(Err(Failure::io(text::shown(folder), &error))),
+                Err(error) => return Some(Err(Failure::io(text::shown(directory), &error))),
             }
         }
         loop {
-            let (folder, names) = self.open.last_mut()?;
+            let (directory, names) = self.open.last_mut()?;
             let Some(name) = names.pop() else {
                 self.open.pop();
                 continue;
             };
-            let path = folder.join(&*name);
+            let path = directory.join(&*name);
             if !self.exclusions.matches(path.as_os_str().as_encoded_bytes()) {
                 let metadata = fs::symlink_metadata(&path)
                     .map_err(|error| Failure::io(text::shown(&path), &error));
@@ -56,12 +56,12 @@ impl Iterator for Walk<'_> {
     }
 }
 
-/// The regular files under `folder`, each with its length.
+/// The regular files under `directory`, each with its length.
 pub fn files_in(
-    folder: &Path,
+    directory: &Path,
     exclusions: &Patterns,
 ) -> impl Iterator<Item = Result<(PathBuf, u64), Failure>> {
-    let found = Walk::beneath(folder, exclusions);
+    let found = Walk::beneath(directory, exclusions);
     found.filter_map(|found| {
         found
             .map(|(path, metadata)| metadata.is_file().then_some((path, metadata.len())))

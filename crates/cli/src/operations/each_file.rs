@@ -1,7 +1,8 @@
 //! Working through the files that were named.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use super::item::Item;
 use super::settings::{Destination, Operation, Settings};
 use super::{one_file, side_by_side};
 use crate::files::syncs::Syncs;
@@ -10,19 +11,10 @@ use crate::report::failure::{Failure, Status};
 use crate::report::text;
 use crate::system;
 
-/// A file to work on.
-pub struct Item {
-    pub path: PathBuf,
-    /// `None` unless it is a regular file.
-    pub len: Option<u64>,
-    /// How many of the folders above it were walked, and are to be mirrored.
-    pub depth: usize,
-}
-
 pub fn run(settings: &Settings) -> Status {
     let syncs = Syncs::new("bwz", settings.syncs);
     let mut worst = Status::Done;
-    // Each folder is listed only when its turn has come, and before any of its files is touched.
+    // Each directory is listed only when its turn has come, and before any of its files is touched.
     for named in settings.files.chunk_by(|a, b| !settings.recursive || !a.is_dir() && !b.is_dir()) {
         let items =
             named.iter().flat_map(|named| items(settings, named, &mut worst)).collect::<Vec<_>>();
@@ -66,7 +58,7 @@ fn items(settings: &Settings, named: &Path, worst: &mut Status) -> Vec<Item> {
         let len = metadata.filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
         return vec![Item { path: named.to_owned(), len, depth: 0 }];
     }
-    // In a folder, compressed files are the ones to decode and the ones not to compress again.
+    // In a directory, compressed files are the ones to decode and the ones not to compress again.
     let suits = |path: &Path| {
         names::is_compressed(path, settings.suffix.as_deref())
             != (settings.operation == Operation::Compress)

@@ -1,6 +1,8 @@
 //! What the command does to its files.
 
+pub mod blame;
 pub mod each_file;
+mod item;
 pub mod list;
 pub mod one_file;
 mod salvage;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::each_file::Item;
+use super::item::Item;
 use super::salvage;
 use super::settings::{Destination, Operation, Settings, Verbosity};
 use super::transfer::{self, Transferred};
@@ -16,11 +16,11 @@ use crate::report::failure::{Failure, Status};
 use crate::report::{size, text};
 use crate::system;
 
-/// Opens a file, and explains what to do with a folder.
+/// Opens a file, and explains what to do with a directory.
 pub fn open(settings: &Settings, path: &Path) -> Result<Input, Failure> {
     let input = Input::open(path)?;
     if input.metadata.as_ref().is_some_and(|metadata| metadata.is_dir()) {
-        let mut advice = "is a folder; -r works on each file in it".to_owned();
+        let mut advice = "is a directory; -r works on each file in it".to_owned();
         if settings.operation == Operation::Compress {
             advice += &format!(", and this makes one archive:\n  bwz -a {}", text::quoted(path));
         }
@@ -64,12 +64,12 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
         && output.is_file();
     let kept = if may_remove { "; the file is kept" } else { "" };
     let warn = |warning: &str| settings.warn(&input.name, format_args!("{warning}{kept}"));
-    let mut removes_input = may_remove && !done.has_trailing_bytes && !done.was_mended;
+    let mut removes_input = may_remove && !done.has_trailing_bytes && !done.was_repaired;
     if done.has_trailing_bytes {
         warn("bytes after the last stream were ignored");
     }
-    if done.was_mended {
-        warn(transfer::MENDED);
+    if done.was_repaired {
+        warn(transfer::REPAIRED);
     }
     if removes_input
         && !settings.force
@@ -105,11 +105,11 @@ pub fn output_path(settings: &Settings, item: &Item) -> Option<PathBuf> {
         Operation::Repair => item.path.clone(),
         _ => names::decompressed(&item.path, suffix)?,
     };
-    let Destination::Folder(folder) = &settings.destination else {
+    let Destination::Directory(directory) = &settings.destination else {
         return Some(beside).filter(|beside| *beside != item.path);
     };
     let above = beside.components().count().saturating_sub(item.depth + 1);
-    Some(beside.components().skip(above).fold(folder.clone(), |path, part| path.join(part)))
+    Some(beside.components().skip(above).fold(directory.clone(), |path, part| path.join(part)))
 }
 
 fn create_output(
@@ -124,7 +124,7 @@ fn create_output(
         (_, Destination::File(path), _) => Output::named(path, Some(input), existing)?,
         (_, Destination::Stdout, _) | (.., None) => Output::stdout(Some(input))?,
         (Operation::Repair, Destination::Beside, Some(path)) => {
-            Output::named(path, Some(input), Existing::Mend)?
+            Output::named(path, Some(input), Existing::Repair)?
         }
         (.., Some(path)) => {
             let is_compressed = names::format_of(path) == Some(settings.format)
@@ -136,20 +136,20 @@ fn create_output(
                 ));
             }
             let target = output_path(settings, item).ok_or_else(|| nameless(settings, input))?;
-            if let (Destination::Folder(_), Some(folder), Some(original)) =
+            if let (Destination::Directory(_), Some(directory), Some(original)) =
                 (&settings.destination, target.parent(), path.parent())
             {
-                // An input may go on the strength of what is put into a new folder.
+                // An input may go on the strength of what is put into a new directory.
                 let synced = |is_new| {
                     if is_new && settings.remove_input && syncs.is_wanted {
-                        system::sync_names(folder)
+                        system::sync_names(directory)
                     } else {
                         Ok(())
                     }
                 };
-                mirror(folder, original, item.depth)
+                mirror(directory, original, item.depth)
                     .and_then(synced)
-                    .map_err(|error| Failure::write(text::shown(folder), &error))?;
+                    .map_err(|error| Failure::write(text::shown(directory), &error))?;
             }
             syncs.before_using(&target);
             Output::file(&target, Some(input), existing)?
@@ -170,17 +170,17 @@ fn nameless(settings: &Settings, input: &Input) -> Failure {
     }
 }
 
-/// Makes `folder`, of which the last `depth` components stand for those of `original`.
+/// Makes `directory`, of which the last `depth` components stand for those of `original`.
 /// Returns whether it is new.
-fn mirror(folder: &Path, original: &Path, depth: usize) -> io::Result<bool> {
-    let Some(parent) = folder.parent().filter(|_| !folder.is_dir()) else { return Ok(false) };
+fn mirror(directory: &Path, original: &Path, depth: usize) -> io::Result<bool> {
+    let Some(parent) = directory.parent().filter(|_| !directory.is_dir()) else { return Ok(false) };
     mirror(parent, original.parent().unwrap_or(original), depth.saturating_sub(1))?;
     let made = if depth == 0 {
-        std::fs::create_dir(folder)
+        std::fs::create_dir(directory)
     } else {
-        system::create_folder_like(folder, &original.metadata()?)
+        system::create_directory_like(directory, &original.metadata()?)
     };
-    made.or_else(|error| if folder.is_dir() { Ok(()) } else { Err(error) }).map(|()| true)
+    made.or_else(|error| if directory.is_dir() { Ok(()) } else { Err(error) }).map(|()| true)
 }
 
 fn report(settings: &Settings, name: &str, done: Transferred) {

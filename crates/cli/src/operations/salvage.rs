@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use bwz::{Error, Salvage};
 
+use super::blame::blame;
 use super::settings::{Destination, Settings, Verbosity};
-use super::transfer;
 use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::output::Output;
@@ -15,12 +15,9 @@ use crate::files::syncs::Syncs;
 use crate::report::failure::{Failure, Status};
 use crate::report::{size, text};
 
-pub const PAST_MENDING: &str =
-    "that is more than its parity can mend, but -d --recover saves the rest";
-
 /// Returns whether anything was damaged.
 pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> Result<bool, Error> {
-    let (input, mut is_damaged, mut saved, mut mended) = (metered.input(), false, 0, Vec::new());
+    let (input, mut is_damaged, mut saved, mut repaired) = (metered.input(), false, 0, Vec::new());
     let tell = |news: std::fmt::Arguments| text::say(format_args!("bwz: {}: {news}", input.name));
     let visit = |salvage: Salvage| -> io::Result<()> {
         match salvage {
@@ -58,7 +55,7 @@ pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> R
                     span.start
                 ));
             }
-            Salvage::Mended(span) => mended.push(span),
+            Salvage::Mended(span) => repaired.push(span),
             Salvage::Touched(member) => {
                 tell(format_args!("damaged member: {}", text::shown_bytes(&member.name)))
             }
@@ -70,8 +67,8 @@ pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> R
         true => bwz::recover_seekable(metered, &settings.decoder, visit)?,
         false => bwz::recover(metered, &settings.decoder, visit)?,
     }
-    if !mended.is_empty() {
-        tell(format_args!("its parity mended {}", described(&mended)));
+    if !repaired.is_empty() {
+        tell(format_args!("its parity repaired {}", described(&repaired)));
         is_damaged = true;
     }
     if is_damaged {
@@ -95,7 +92,7 @@ fn examine<'a>(settings: &Settings, input: &'a Input) -> Result<bwz::Repair<Mete
     bwz::repair(Metered::new(input, false), &settings.decoder).map_err(
         |error| match Failure::codec(&input.name, &error) {
             failure if matches!(error, Error::Damaged { .. }) => {
-                failure.and("no parity can mend that, but -d --recover saves the rest")
+                failure.and("no parity can repair that, but -d --recover saves the rest")
             }
             failure => failure,
         },
@@ -111,7 +108,7 @@ pub fn verdict(settings: &Settings, input: &Input) -> Failure {
                 &input.name,
                 format_args!("damaged: {}", described(&repair.mended())),
             );
-            damage.and("it can be mended, with --repair").of_bad_data()
+            damage.and("it can be repaired, with --repair").of_bad_data()
         }
         Err(failure) => failure,
     }
@@ -124,16 +121,14 @@ pub fn repair(
     create_output: impl FnOnce(&Input) -> Result<Output, Failure>,
 ) -> Result<Status, Failure> {
     if !input.is_seekable() {
-        return Err(Failure::about(input.name, "only a file can be mended, not a pipe"));
+        return Err(Failure::about(input.name, "only a file can be repaired, not a pipe"));
     }
     let mut repair = examine(settings, &input)?;
     let (spans, name) = (repair.mended(), input.name.clone());
     let is_in_place = settings.destination == Destination::Beside && input.path.is_some();
     if !spans.is_empty() || !is_in_place {
         let mut output = create_output(&input)?;
-        repair
-            .write_to(&mut output.sink)
-            .map_err(|error| transfer::blame(&error, &input, &output.sink))?;
+        repair.write_to(&mut output.sink).map_err(|error| blame(&error, &input, &output.sink))?;
         drop(repair);
         if input.has_changed() {
             return Err(Failure::about(
@@ -148,9 +143,9 @@ pub fn repair(
     }
     if settings.verbosity > Verbosity::Quiet {
         let news = if spans.is_empty() {
-            "intact; there is nothing to mend".into()
+            "intact; there is nothing to repair".into()
         } else {
-            format!("mended {}", described(&spans))
+            format!("repaired {}", described(&spans))
         };
         text::say(format_args!("bwz: {name}: {news}"));
     }

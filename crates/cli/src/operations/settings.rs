@@ -25,8 +25,8 @@ pub enum Operation {
 pub enum Destination {
     /// A file named after the input; standard output for standard input.
     Beside,
-    /// Such a file, but in this folder.
-    Folder(PathBuf),
+    /// Such a file, but in this directory.
+    Directory(PathBuf),
     Stdout,
     File(PathBuf),
 }

@@ -1,10 +1,11 @@
 //! Working on many small files at once. A large file has blocks enough for all threads by itself.
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-use super::each_file::Item;
+use bwz::internal::for_each_in_parallel;
+
+use super::item::Item;
 use super::one_file;
 use super::settings::{Destination, Operation, Settings};
 use crate::report::failure::{Failure, Status};
@@ -93,26 +94,20 @@ fn together<'a>(
         shows_progress: false,
         ..settings.clone()
     };
-    let (next, outcome) =
-        (AtomicUsize::new(0), Mutex::new(Outcome { worst: *worst, ..Outcome::default() }));
-    let serve = || {
-        while let index = next.fetch_add(1, Ordering::Relaxed)
-            && let Some(item) = items.get(index)
-        {
+    let outcome = Mutex::new(Outcome { worst: *worst, ..Outcome::default() });
+    for_each_in_parallel(
+        items.iter().enumerate(),
+        threads - 1,
+        &mut (),
+        || (),
+        |(), (index, item)| {
             let (status, said) = text::holding_back(|| match work(settings, item) {
                 Err(failure) if failure.wants_memory => None,
                 done => Some(done.unwrap_or_else(|failure| failure.report("bwz"))),
             });
             outcome.lock().unwrap_or_else(PoisonError::into_inner).add(index, status, said);
-        }
-    };
-    std::thread::scope(|scope| {
-        for _ in 1..threads {
-            // Without a helper the files just take longer.
-            let _ = std::thread::Builder::new().spawn_scoped(scope, serve);
-        }
-        serve();
-    });
+        },
+    );
     let outcome = outcome.into_inner().unwrap_or_else(PoisonError::into_inner);
     *worst = outcome.worst;
     outcome.left_over.into_iter().map(|index| &items[index]).collect()

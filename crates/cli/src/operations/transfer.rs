@@ -5,18 +5,19 @@ use std::ops::Range;
 
 use bwz::{Decoder, Encoder, Error, Format};
 
+use super::blame::{blame, with_advice};
 use super::salvage;
 use super::settings::{Operation, Settings, Verbosity};
 use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::sink::Sink;
-use crate::report::failure::{Failure, Status};
+use crate::report::failure::Failure;
 use crate::system;
 
 /// Enough of an input to tell its format.
 pub const START_LEN: u64 = 16;
-pub const MENDED: &str =
-    "the file is damaged, and its parity has mended what was read; --repair mends the file";
+pub const REPAIRED: &str =
+    "the file is damaged, and its parity has repaired what was read; --repair repairs the file";
 
 /// How a transfer went, if it came to an end.
 #[derive(Clone, Copy, Debug, Default)]
@@ -26,7 +27,7 @@ pub struct Transferred {
     /// Bytes after the last stream of a `.bz2` were ignored.
     pub has_trailing_bytes: bool,
     /// The output is whole thanks to parity.
-    pub was_mended: bool,
+    pub was_repaired: bool,
     /// Recovery met damage.
     pub is_damaged: bool,
 }
@@ -63,41 +64,14 @@ pub fn run(
         }
     };
     result.map_err(|error| blame(&error, input, sink))?;
-    if done.was_mended && settings.operation == Operation::Test {
+    if done.was_repaired && settings.operation == Operation::Test {
         return Err(salvage::verdict(settings, input));
     }
     Ok(Transferred { read: metered.count(), written: sink.len(), ..done })
 }
 
-/// Names the file that an error belongs to.
-pub fn blame(error: &Error, input: &Input, sink: &Sink) -> Failure {
-    match error {
-        Error::Io(error) if sink.has_failed() => Failure::write(sink.name(), error),
-        _ => Failure::codec(&input.name, error),
-    }
-}
-
-/// Adds to a failure of `decoder` what parity could do about it.
-pub fn with_advice(
-    failure: Failure,
-    error: &Error,
-    input: &Input,
-    decoder: &Decoder<impl Read>,
-) -> Failure {
-    let may_be_start = matches!(error, Error::Foreign { looks_like: None, .. })
-        || matches!(error, Error::Damaged { place, .. } if place.offset <= 5);
-    match decoder.parity() {
-        _ if failure.status != Status::BadData || matches!(error, Error::Tar { .. }) => failure,
-        1.. if input.is_seekable() => failure.and(salvage::PAST_MENDING),
-        1.. => failure.and("it has parity, so as a file, not a pipe, it could be mended"),
-        0 if may_be_start && !input.is_seekable() => failure
-            .and("if it is a .bwz with parity, then as a file, not a pipe, it could be mended"),
-        0 => failure,
-    }
-}
-
 pub fn copy(metered: &mut Metered, sink: &mut Sink) -> Result<(), Error> {
-    pour(&mut io::BufReader::with_capacity(128 << 10, metered), sink)
+    copy_decoded(&mut io::BufReader::with_capacity(128 << 10, metered), sink)
 }
 
 fn compress(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> Result<(), Error> {
@@ -125,18 +99,18 @@ fn decode(
     let mut decoder = Decoder::seekable(metered, &settings.decoder);
     let result = match &settings.operation {
         Operation::Range(range) => extract(&mut decoder, range, input.is_seekable(), sink),
-        _ => pour(&mut decoder, sink),
+        _ => copy_decoded(&mut decoder, sink),
     };
     result.map_err(|error| with_advice(blame(&error, input, sink), &error, input, &decoder))?;
     Ok(Transferred {
         has_trailing_bytes: decoder.ignored_trailing_bytes(),
-        was_mended: decoder.has_met_damage(),
+        was_repaired: decoder.has_met_damage(),
         ..Transferred::default()
     })
 }
 
 /// Writes each decoded block from where it lies. After a failed write the decoder is not waited for.
-pub fn pour(decoder: &mut impl BufRead, sink: &mut Sink) -> Result<(), Error> {
+pub fn copy_decoded(decoder: &mut impl BufRead, sink: &mut Sink) -> Result<(), Error> {
     loop {
         let bytes = match decoder.fill_buf() {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
@@ -167,7 +141,7 @@ fn extract(
     if can_seek {
         decoder.seek(SeekFrom::Start(range.start))?;
     } else {
-        pour(&mut decoder.by_ref().take(range.start), &mut Sink::nowhere())?;
+        copy_decoded(&mut decoder.by_ref().take(range.start), &mut Sink::nowhere())?;
     }
-    pour(decoder, sink)
+    copy_decoded(decoder, sink)
 }

@@ -9,13 +9,13 @@ use crate::system;
 pub struct Leftovers {
     /// The outputs that are being written.
     pub files: Vec<PathBuf>,
-    pub folder: Option<PathBuf>,
+    pub directory: Option<PathBuf>,
     /// The benchmark's running entrant.
     pub child: Option<u32>,
 }
 
 static LEFTOVERS: Mutex<Leftovers> =
-    Mutex::new(Leftovers { files: Vec::new(), folder: None, child: None });
+    Mutex::new(Leftovers { files: Vec::new(), directory: None, child: None });
 
 /// From now on, a fatal signal first removes what is unfinished.
 pub fn watch_signals() {
@@ -40,8 +40,8 @@ fn sweep() {
     for file in &leftovers.files {
         let _ = std::fs::remove_file(file);
     }
-    if let Some(folder) = &leftovers.folder {
-        let _ = std::fs::remove_dir_all(folder);
+    if let Some(directory) = &leftovers.directory {
+        let _ = std::fs::remove_dir_all(directory);
     }
     std::mem::forget(leftovers);
 }

@@ -93,8 +93,11 @@ fn cgroup_limit(groups: &str, root: &Path) -> Option<u64> {
             _ => return None,
         };
         let limit = |group: &Path| {
-            let folder = root.join(mount).join(group);
-            files.iter().filter_map(|file| start_of(folder.join(file))?.trim().parse().ok()).min()
+            let directory = root.join(mount).join(group);
+            files
+                .iter()
+                .filter_map(|file| start_of(directory.join(file))?.trim().parse().ok())
+                .min()
         };
         Path::new(path.trim_start_matches('/')).ancestors().filter_map(limit).min()
     };

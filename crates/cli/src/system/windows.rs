@@ -69,7 +69,7 @@ pub fn create_new(path: &Path, _is_private: bool) -> io::Result<File> {
     File::create_new(path)
 }
 
-pub fn create_folder_like(path: &Path, _original: &Metadata) -> io::Result<()> {
+pub fn create_directory_like(path: &Path, _original: &Metadata) -> io::Result<()> {
     fs::create_dir(path)
 }
 
@@ -106,12 +106,12 @@ pub fn sync(file: &File) -> io::Result<()> {
     file.sync_all()
 }
 
-/// Folders cannot be synced here.
-pub fn sync_folder(_folder: &Path, _file: &File) -> io::Result<()> {
+/// Directories cannot be synced here.
+pub fn sync_directory(_directory: &Path, _file: &File) -> io::Result<()> {
     Ok(())
 }
 
-pub fn sync_names(_folder: &Path) -> io::Result<()> {
+pub fn sync_names(_directory: &Path) -> io::Result<()> {
     Ok(())
 }
 

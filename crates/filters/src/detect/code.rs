@@ -112,17 +112,9 @@ fn has_zeros(chunk: &[u8]) -> bool {
     chunk.iter().take(512).fold(false, |any, &byte| any | (byte == 0))
 }
 
-/// Whether a fair part of `block` looks like x86-64 code. For the bwz crates alone.
-pub fn has_x86_code(block: &[u8]) -> bool {
-    /// One chunk in this many is looked at, and one in this many of those must be code.
-    const SHARE: usize = 16;
-    let chunks = block.chunks(CHUNK_LEN).step_by(SHARE);
-    chunks.clone().filter(|chunk| likeness(chunk) > CHUNK_COST).count() > chunks.count() / SHARE
-}
-
 /// How much a chunk looks like x86-64 code, as a gain: below zero if it does not.
 fn likeness(chunk: &[u8]) -> i32 {
-    /// Of this many pairs of bytes, about 100 in code are common ones, and about 5 in noise.
+    /// Of this many pairs of bytes, about 100 in code are common ones, and about 5 in random bytes.
     const SAMPLE_LEN: usize = 1024;
     const PAIRS_PER_GAIN: i32 = 3;
     const MAX_GAIN: i32 = 25;

@@ -1,20 +1,18 @@
 //! Choosing the filters. Nothing here is part of the format: a later release may choose better.
 
 mod code;
-mod noise;
+mod incompressible;
 mod repeats;
 mod tables;
 mod wrapped;
 
-pub use code::has_x86_code;
-
 use std::ops::Range;
 
-use bwz_cpu::Buffer;
+use bwz_buffer::Buffer;
 
 use crate::cuts::Cut;
 use crate::direction::Direction;
-use crate::recipe::MIN_SPAN;
+use crate::filter_list::MIN_SPAN;
 use crate::segment::Segment;
 use crate::{Addresses, Goal, Repertoire};
 
@@ -51,7 +49,7 @@ pub(crate) fn cuts(
     cost: Cost,
 ) -> Vec<Cut> {
     let mut cuts = repeats::find(block, addresses.taken_len(), goal, scratch, cost);
-    cuts.extend(noise::find(block, &gaps(cuts.iter().map(|cut| &cut.span), block.len())));
+    cuts.extend(incompressible::find(block, &gaps(cuts.iter().map(|cut| &cut.span), block.len())));
     cuts.sort_unstable_by_key(|cut| cut.span.start);
     cuts
 }

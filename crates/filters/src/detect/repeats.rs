@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use bwz_cpu::{Buffer, common_prefix_len, common_suffix_len, prefetch};
+use bwz_buffer::Buffer;
+use bwz_cpu::{common_prefix_len, common_suffix_len, prefetch};
 
 use super::{Cost, sample};
 use crate::cuts::Cut;
@@ -42,7 +43,7 @@ const DENSE_LEN: usize = 192;
 /// repeats lie between their differences, and sort better than they cut.
 const KEPT_PER_COPIED: usize = 8;
 
-/// `copied_len` bytes have already left the block as far repeats.
+/// `copied_len` bytes have already left the block as long-range matches.
 pub(super) fn find(
     block: &[u8],
     copied_len: usize,

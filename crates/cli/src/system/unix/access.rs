@@ -68,7 +68,7 @@ fn copy_acl(original: &File, copy: &File, has_group: bool) -> bool {
     let mut acl = [0; 4096];
     match fgetxattr(original, ACL, &mut acl) {
         Ok(len) => has_group && fsetxattr(copy, ACL, &acl[..len], XattrFlags::empty()).is_ok(),
-        // The copy may have inherited one from its folder.
+        // The copy may have inherited one from its directory.
         Err(error) => is_absent(error) && fremovexattr(copy, ACL).err().is_none_or(is_absent),
     }
 }

@@ -39,8 +39,8 @@ pub fn create_new(path: &Path, is_private: bool) -> io::Result<File> {
         .open(path)
 }
 
-/// Makes a folder that is no more open than `original`.
-pub fn create_folder_like(path: &Path, original: &Metadata) -> io::Result<()> {
+/// Makes a directory that is no more open than `original`.
+pub fn create_directory_like(path: &Path, original: &Metadata) -> io::Result<()> {
     std::fs::DirBuilder::new().mode(original.mode() & 0o777 | 0o700).create(path)
 }
 
@@ -77,18 +77,21 @@ pub fn sync(file: &File) -> io::Result<()> {
     })
 }
 
-/// A folder that may not be read cannot be opened. Then the whole file system of `file` is synced.
-pub fn sync_folder(folder: &Path, file: &File) -> io::Result<()> {
-    match File::open(folder) {
+/// A directory that may not be read cannot be opened. Then the whole file system of `file` is synced.
+pub fn sync_directory(directory: &Path, file: &File) -> io::Result<()> {
+    match File::open(directory) {
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => sync_file_system(file),
-        folder => sync(&folder?),
+        directory => sync(&directory?),
     }
 }
 
-/// Syncs the names that lead to a new folder.
-pub fn sync_names(folder: &Path) -> io::Result<()> {
-    let own = File::open(folder)?;
-    folder.ancestors().skip(1).try_for_each(|above| sync_folder(&Path::new(".").join(above), &own))
+/// Syncs the names that lead to a new directory.
+pub fn sync_names(directory: &Path) -> io::Result<()> {
+    let own = File::open(directory)?;
+    directory
+        .ancestors()
+        .skip(1)
+        .try_for_each(|above| sync_directory(&Path::new(".").join(above), &own))
 }
 
 pub fn sync_file_system(_file: &File) -> io::Result<()> {

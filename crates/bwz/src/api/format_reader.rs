@@ -1,0 +1,158 @@
+//! The reader of whichever formats the input turns out to have. It owns what follows a stream:
+//! zeros, a stream of either format, or bytes that are neither.
+
+use std::io::Read;
+use std::ops::Range;
+
+use crate::container::record;
+use crate::io::BufferedInput;
+use crate::io::Progress;
+use crate::stream::{Purpose, StreamReader};
+use crate::{Damage, DecoderOptions, Error, Format, Place, bz2};
+
+pub(crate) struct FormatReader {
+    options: DecoderOptions,
+    purpose: Purpose,
+    /// That of the first stream.
+    pub format: Format,
+    pub streams: Streams,
+}
+
+/// The reader of the streams of one format that stand end to end.
+pub(crate) enum Streams {
+    Bwz(Box<StreamReader>),
+    Bz2(Box<bz2::Bz2Reader>),
+}
+
+const OTHER_FORMATS: [(&[u8], &str); 9] = [
+    (b"\x1f\x8b", "gzip"),
+    (b"\xfd7zXZ\0", "xz"),
+    (b"\x28\xb5\x2f\xfd", "zstd"),
+    (b"PK\x03\x04", "zip"),
+    (b"PK\x05\x06", "zip"),
+    (b"7z\xbc\xaf\x27\x1c", "7z"),
+    (b"\x04\x22\x4d\x18", "lz4"),
+    (b"LZIP", "lzip"),
+    (b"BZ3v1", "bzip3"),
+];
+
+impl Format {
+    /// The format of data that begins with `start`. Its first 16 bytes are enough.
+    pub fn of(start: &[u8]) -> Option<Self> {
+        let after_header = start.get(record::STREAM_HEADER.len()..).unwrap_or_default();
+        let is_bwz = start.starts_with(&record::MAGIC) || after_header.starts_with(&record::MARKER);
+        bz2::stream_level(start).map(|_| Self::Bz2).or(is_bwz.then_some(Self::Bwz))
+    }
+}
+
+/// The format of the input, from its first bytes.
+pub(crate) fn detect(source: &mut BufferedInput<impl Read>) -> Result<Format, Error> {
+    let start = source.peek(record::STREAM_HEADER.len() + record::MARKER.len())?;
+    if let Some(format) = Format::of(start) {
+        Ok(format)
+    } else if record::MAGIC.starts_with(start) || bz2::STREAM_MAGIC.starts_with(start) {
+        Err(Damage::Truncated.at(Place { block: 1, offset: 0 }))
+    } else {
+        let known = OTHER_FORMATS.iter().find(|(magic, _)| start.starts_with(magic));
+        Err(Error::Foreign { looks_like: known.map(|&(_, name)| name) })
+    }
+}
+
+impl Streams {
+    fn new(format: Format, options: &DecoderOptions, purpose: Purpose, progress: Progress) -> Self {
+        match format {
+            Format::Bwz => Self::Bwz(StreamReader::new(options, purpose, progress).into()),
+            Format::Bz2 => Self::Bz2(
+                bz2::Bz2Reader::new(options, purpose == Purpose::Salvage, progress).into(),
+            ),
+        }
+    }
+}
+
+impl FormatReader {
+    pub fn new(format: Format, options: &DecoderOptions, purpose: Purpose) -> Self {
+        let streams = Streams::new(format, options, purpose, Progress::default());
+        Self { options: options.clone(), purpose, format, streams }
+    }
+
+    pub fn progress(&self) -> Progress {
+        match &self.streams {
+            Streams::Bwz(reader) => reader.progress(),
+            Streams::Bz2(reader) => reader.progress,
+        }
+    }
+
+    /// In salvage: the pages of member lists that have been met, each with its stream's offset.
+    pub fn member_pages(&self) -> &[(u64, Vec<u8>)] {
+        match &self.streams {
+            Streams::Bwz(reader) => reader.member_pages(),
+            Streams::Bz2(_) => &[],
+        }
+    }
+
+    /// The bytes that [`next`](Self::next) moved to.
+    pub fn bytes(&self) -> &[u8] {
+        match &self.streams {
+            Streams::Bwz(reader) => reader.bytes(),
+            Streams::Bz2(reader) => reader.bytes(),
+        }
+    }
+
+    /// Moves to the next checked bytes, at least one, and returns their offset; `None` at the end.
+    /// Bytes before `wanted` may be passed over, and none after it are worked on.
+    pub fn next(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+        wanted: &Range<u64>,
+    ) -> Result<Option<u64>, Error> {
+        loop {
+            let next = match &mut self.streams {
+                Streams::Bwz(reader) => reader.next(source, wanted)?,
+                Streams::Bz2(reader) => reader.next(source)?,
+            };
+            if next.is_some() || self.options.one_stream || !self.find_next_stream(source)? {
+                return Ok(next);
+            }
+        }
+    }
+
+    /// Returns whether there is one.
+    fn find_next_stream(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
+        source.skip_padding()?;
+        let (progress, offset) = (self.progress(), source.offset());
+        let bytes = source.peek(record::STREAM_HEADER.len())?;
+        let is_bwz =
+            bytes.starts_with(&record::MAGIC) && bytes.get(record::MAGIC.len()) != Some(&0);
+        let format = match &mut self.streams {
+            _ if bytes.is_empty() => return Ok(false),
+            Streams::Bwz(_) if is_bwz || record::MAGIC.starts_with(bytes) => return Ok(true),
+            Streams::Bz2(_)
+                if bz2::stream_level(bytes).is_some() || bz2::STREAM_MAGIC.starts_with(bytes) =>
+            {
+                return Ok(true);
+            }
+            _ if is_bwz => Format::Bwz,
+            _ if bz2::stream_level(bytes).is_some() => Format::Bz2,
+            Streams::Bz2(reader) if self.purpose != Purpose::Salvage => {
+                reader.progress.ignored_trailing_bytes = true;
+                return Ok(false);
+            }
+            streams => {
+                if let Streams::Bwz(reader) = streams {
+                    reader.get_stuck();
+                }
+                return Err(Damage::TrailingBytes.at(Place { block: progress.blocks + 1, offset }));
+            }
+        };
+        self.streams = Streams::new(format, &self.options, self.purpose, progress);
+        Ok(true)
+    }
+
+    /// After damage: finds where to go on. `false` if there is no such place.
+    pub fn resync(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
+        match &mut self.streams {
+            Streams::Bwz(reader) => reader.resync(source),
+            Streams::Bz2(reader) => reader.resync(source),
+        }
+    }
+}

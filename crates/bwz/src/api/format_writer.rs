@@ -1,0 +1,152 @@
+//! The writer of whichever format was chosen.
+
+use std::io::{Read, Write};
+
+use super::rsyncable::Rsyncable;
+use crate::bz2::Bz2Writer;
+use crate::io::read_some;
+use crate::stream::StreamWriter;
+use crate::{EncoderOptions, Error, Format};
+
+pub(super) struct FormatWriter {
+    blocks: Box<dyn BlockWriter>,
+    rsyncable: Option<Rsyncable>,
+    /// For input that cannot be read straight into its block.
+    buffer: Vec<u8>,
+}
+
+/// What the writers of all formats offer.
+trait BlockWriter: Send + Sync {
+    fn block_len(&self) -> usize;
+
+    fn write_all(&mut self, bytes: &[u8], output: &mut dyn Write) -> Result<(), Error>;
+
+    fn end_block(&mut self, output: &mut dyn Write) -> Result<(), Error>;
+
+    /// Writes the blocks that are finished.
+    fn write_ready(&mut self, output: &mut dyn Write) -> Result<(), Error>;
+
+    /// Writes all blocks that have ended.
+    fn drain(&mut self, output: &mut dyn Write) -> Result<(), Error>;
+
+    fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error>;
+
+    /// The writer, if it can read input straight into its block.
+    fn direct(&mut self) -> Option<&mut StreamWriter> {
+        None
+    }
+}
+
+/// The methods of [`BlockWriter`] that a writer has under the same names.
+macro_rules! forward_to_own_methods {
+    () => {
+        fn block_len(&self) -> usize {
+            self.block_len()
+        }
+
+        fn write_all(&mut self, bytes: &[u8], output: &mut dyn Write) -> Result<(), Error> {
+            self.write_all(bytes, output)
+        }
+
+        fn end_block(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+            self.end_block(output)
+        }
+
+        fn write_ready(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+            self.write_ready(output)
+        }
+
+        fn drain(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+            self.drain(output)
+        }
+
+        fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+            self.finish(output)
+        }
+    };
+}
+
+impl BlockWriter for StreamWriter {
+    forward_to_own_methods!();
+
+    fn direct(&mut self) -> Option<&mut StreamWriter> {
+        Some(self)
+    }
+}
+
+impl BlockWriter for Bz2Writer {
+    forward_to_own_methods!();
+}
+
+impl FormatWriter {
+    pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
+        options.check()?;
+        let blocks: Box<dyn BlockWriter> = match options.format {
+            Format::Bwz => Box::new(StreamWriter::new(options)?),
+            Format::Bz2 => Box::new(Bz2Writer::new(options)?),
+        };
+        let rsyncable = options.rsyncable.then(|| Rsyncable::new(blocks.block_len()));
+        Ok(Self { blocks, rsyncable, buffer: Vec::new() })
+    }
+
+    pub fn write_all(&mut self, bytes: &[u8], output: &mut dyn Write) -> Result<(), Error> {
+        let Some(rsyncable) = &mut self.rsyncable else {
+            return self.blocks.write_all(bytes, output);
+        };
+        rsyncable.take(bytes, &mut |bytes, ends_block| {
+            self.blocks.write_all(bytes, output)?;
+            if ends_block { self.blocks.end_block(output) } else { Ok(()) }
+        })
+    }
+
+    /// Reads once from `input`, where `hint` bytes may be waiting. `None` if it would block.
+    pub fn read_from(
+        &mut self,
+        input: &mut dyn Read,
+        hint: usize,
+        output: &mut dyn Write,
+    ) -> Result<Option<usize>, Error> {
+        let read = match self.blocks.direct().filter(|_| self.rsyncable.is_none()) {
+            Some(writer) => writer.read_from(input, hint, output),
+            None => self.read_through_buffer(input, hint, output),
+        };
+        match read {
+            Err(error) if error.would_block() => self.blocks.write_ready(output).map(|()| None),
+            read => read.map(Some),
+        }
+    }
+
+    fn read_through_buffer(
+        &mut self,
+        input: &mut dyn Read,
+        hint: usize,
+        output: &mut dyn Write,
+    ) -> Result<usize, Error> {
+        let mut buffer = std::mem::take(&mut self.buffer);
+        buffer.resize(hint, 0);
+        let read = read_some(input, &mut buffer).map_err(Error::Io);
+        let written = read.and_then(|len| self.write_all(&buffer[..len], output).map(|()| len));
+        self.buffer = buffer;
+        written
+    }
+
+    fn pass_held(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        let held = self.rsyncable.as_mut().map(Rsyncable::take_held);
+        self.blocks.write_all(&held.unwrap_or_default(), output)
+    }
+
+    pub fn end_block(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.pass_held(output)?;
+        self.blocks.end_block(output)
+    }
+
+    /// Writes all blocks that have ended.
+    pub fn drain(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.blocks.drain(output)
+    }
+
+    pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.pass_held(output)?;
+        self.blocks.finish(output)
+    }
+}

@@ -1,0 +1,23 @@
+//! The public types. They choose the format, and drive a reader or a writer of its streams.
+
+mod archive;
+mod context;
+mod decoder;
+mod encoder;
+mod format_reader;
+mod format_writer;
+mod one_shot;
+pub mod read_adapter;
+mod recover;
+mod repair;
+mod rsyncable;
+mod summary;
+pub mod write_adapter;
+
+pub use archive::{Archive, Bookmark, Contents, Leftover, Meaning, NameKey, Names};
+pub use context::Context;
+pub use decoder::Decoder;
+pub use encoder::{Encoder, FinishOnDrop};
+pub use recover::{Salvage, recover, recover_seekable};
+pub use repair::{Repair, repair};
+pub use summary::Summary;

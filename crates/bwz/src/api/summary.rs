@@ -1,0 +1,58 @@
+//! The sizes of a compressed file, from its index or by decoding it.
+
+use super::format_reader::FormatReader;
+use crate::Format;
+use crate::container::index::Index;
+use crate::runtime::memory;
+
+/// The sizes of a compressed file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its format.
+    pub format: Format,
+    /// The bytes of its streams.
+    pub compressed_len: u64,
+    /// The bytes that they stand for.
+    pub original_len: u64,
+    /// How many streams are joined in it.
+    pub streams: u64,
+    /// How many blocks they hold.
+    pub blocks: u64,
+    /// The least memory limit under which it decodes, in bytes.
+    pub memory_needed: u64,
+    /// How many literals back its matches may reach; 0 if its blocks are independent.
+    pub window: u64,
+    /// How much parity it has, in percent.
+    pub parity: u32,
+}
+
+impl Summary {
+    pub(super) fn of_index(index: &Index) -> Self {
+        Self {
+            format: Format::Bwz,
+            compressed_len: index.compressed_len,
+            original_len: index.original_len,
+            streams: index.streams,
+            blocks: index.blocks.len() as u64,
+            memory_needed: memory::needed(index.largest_block),
+            window: index.window,
+            parity: index.parity.into(),
+        }
+    }
+
+    /// For a reader that has come to the end.
+    pub(super) fn of_reader(reader: &FormatReader, compressed_len: u64) -> Self {
+        let progress = reader.progress();
+        Self {
+            format: reader.format,
+            compressed_len,
+            original_len: progress.known_len,
+            streams: progress.streams,
+            blocks: progress.blocks,
+            memory_needed: memory::needed(progress.largest_block),
+            window: progress.window,
+            parity: progress.parity.into(),
+        }
+    }
+}

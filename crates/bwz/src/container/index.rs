@@ -1,0 +1,270 @@
+//! The index: pages that list the records before them, and are read from the end backwards.
+//!
+//! A page is written after every few thousand records, so neither side holds more than one.
+
+use std::io::Read;
+
+use bwz_varint as varint;
+
+use super::record::{
+    HEADER_LEN, Header, Kind, MAX_BLOCK_LEN, MEMBERS, PARITY, SHARD, STREAM_HEADER, WINDOW,
+};
+use super::window::WindowDescriptor;
+use crate::Error;
+use crate::io::BufferedInput;
+
+/// No page lists more records.
+const MAX_ENTRIES: usize = 4096;
+
+/// The page for the records since the last one. The reader builds it too, and compares.
+pub(crate) struct Page {
+    entries: Vec<u8>,
+    count: usize,
+    headers: crc32fast::Hasher,
+}
+
+impl Page {
+    pub fn new(is_first: bool) -> Self {
+        Self { entries: vec![u8::from(is_first)], count: 0, headers: crc32fast::Hasher::new() }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.count >= MAX_ENTRIES
+    }
+
+    pub fn add(&mut self, header: &Header) {
+        varint::write(&mut self.entries, header.original_len as u64);
+        varint::write(&mut self.entries, header.payload_len as u64);
+        // Without its own CRC: bytes followed by their CRC always have the same CRC.
+        self.headers.update(&header.to_bytes()[..HEADER_LEN - 4]);
+        self.count += 1;
+    }
+
+    /// The record's header and payload. `offset` is the original length so far.
+    pub fn seal(self, is_end: bool, offset: u64) -> (Header, Vec<u8>) {
+        let mut payload = self.entries;
+        payload.extend((payload.len() as u32 + 4).to_le_bytes());
+        let header = Header {
+            kind: Kind::Index { is_end },
+            offset,
+            original_len: 0,
+            payload_len: payload.len(),
+            content_crc: self.headers.finalize(),
+            payload_crc: crc32fast::hash(&payload),
+        };
+        (header, payload)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    /// Where the record starts in the input.
+    pub(crate) record_at: u64,
+    /// Where its bytes start in its own stream's data, and in that of all streams.
+    pub(crate) offset_in_stream: u64,
+    pub offset: u64,
+    pub len: usize,
+}
+
+/// Every block of a file.
+#[derive(Debug, Default)]
+pub(crate) struct Index {
+    pub blocks: Vec<Entry>,
+    pub streams: u64,
+    pub compressed_len: u64,
+    pub original_len: u64,
+    /// The block length that the memory needed follows from, and the largest window.
+    pub largest_block: usize,
+    pub window: u64,
+    pub parity: u8,
+    /// Where skippable records may be pages of a member list, if that was asked for; the last first.
+    skippable: Option<Vec<(u64, u64)>>,
+}
+
+impl Index {
+    /// Reads the pages of all joined streams. `None` if they are not all there and in order;
+    /// decoding from the start then tells what is wrong.
+    pub fn read(
+        source: &mut BufferedInput<impl Read>,
+        lists_skippable: bool,
+    ) -> Result<Option<Self>, Error> {
+        let mut index = Self {
+            compressed_len: source.len()?,
+            skippable: lists_skippable.then(Vec::new),
+            ..Self::default()
+        };
+        let mut end = index.compressed_len;
+        while end > 0 || index.streams == 0 {
+            let Some(start) = index.add_stream(source, end)? else { return Ok(None) };
+            end = start;
+        }
+        index.blocks.reverse();
+        for block in &mut index.blocks {
+            block.offset = index.original_len;
+            index.original_len = index.original_len.saturating_add(block.len as u64);
+        }
+        Ok(Some(index))
+    }
+
+    /// Where the pages of the member list start. Joined streams have no list of the whole.
+    pub fn take_member_pages(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+    ) -> Result<Vec<u64>, Error> {
+        let (mut pages, mut shard_len) = (Vec::new(), None);
+        for (at, len) in
+            self.skippable.take().filter(|_| self.streams == 1).into_iter().flatten().rev()
+        {
+            // Shards come by the hundred, all of one length.
+            if shard_len != Some(len) {
+                let mut bytes = [0; HEADER_LEN];
+                source.read_exact_at(at, &mut bytes)?;
+                let kind = Header::parse(&bytes).ok().map(|header| header.kind);
+                shard_len = (kind == Some(Kind::Skippable(SHARD))).then_some(len);
+                pages.extend((kind == Some(Kind::Skippable(MEMBERS))).then_some(at));
+            }
+        }
+        Ok(pages)
+    }
+
+    /// The number of the block that holds `offset`, from 0, and its entry.
+    pub fn block_at(&self, offset: u64) -> Option<(u64, Entry)> {
+        let number = self.blocks.partition_point(|block| block.offset + block.len as u64 <= offset);
+        Some((number as u64, *self.blocks.get(number)?))
+    }
+
+    /// Adds the blocks of the stream whose padding ends at `end`, and returns where it starts.
+    fn add_stream(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+        end: u64,
+    ) -> Result<Option<u64>, Error> {
+        let Some(mut end) = before_padding(source, end)? else { return Ok(None) };
+        // What the page before must say its offset is; nothing if it is the last.
+        let (mut due_offset, blocks_after) = (None, self.blocks.len());
+        loop {
+            let Some((header, page)) = read_page(source, end)? else { return Ok(None) };
+            let is_in_order = header.kind == Kind::Index { is_end: due_offset.is_none() }
+                && due_offset.is_none_or(|offset| offset == header.offset);
+            let listed =
+                self.add_page(&page[..page.len() - 4], end - header.record_len(), header.offset);
+            let Some((is_first, start, offset)) = listed.filter(|_| is_in_order) else {
+                return Ok(None);
+            };
+            (end, due_offset) = (start, Some(offset));
+            if is_first {
+                break;
+            }
+        }
+        let (start, mut header) =
+            (end.saturating_sub(STREAM_HEADER.len() as u64), [0; STREAM_HEADER.len()]);
+        if due_offset != Some(0)
+            || !source.read_exact_at(start, &mut header)?
+            || header != STREAM_HEADER
+        {
+            return Ok(None);
+        }
+        let mut largest =
+            self.blocks[blocks_after..].iter().map(|block| block.len).max().unwrap_or(0);
+        // These are a stream's first records, as far as it has them.
+        for _ in [PARITY, WINDOW] {
+            let Some((Header { kind: Kind::Skippable(kind), .. }, payload)) =
+                read_side_record(source, end)?
+            else {
+                break;
+            };
+            match (kind, WindowDescriptor::parse(&payload)) {
+                (WINDOW, Ok(descriptor)) => {
+                    (largest, self.window) =
+                        (largest.min(descriptor.block_len), self.window.max(descriptor.window))
+                }
+                (PARITY, _) => self.parity = self.parity.max(payload.first().copied().unwrap_or(0)),
+                // A trailer is a part of the stream before it.
+                (SHARD, _) if largest == 0 && start > 0 => return Ok(Some(start)),
+                _ => break,
+            }
+            end += (HEADER_LEN + payload.len()) as u64;
+        }
+        (self.streams, self.largest_block) = (self.streams + 1, self.largest_block.max(largest));
+        Ok(Some(start))
+    }
+
+    /// Adds a page's blocks, last first. They end at `at` in the input and at `offset` in their
+    /// stream. Returns whether it is a stream's first page, and where they start.
+    fn add_page(
+        &mut self,
+        mut page: &[u8],
+        mut at: u64,
+        mut offset: u64,
+    ) -> Option<(bool, u64, u64)> {
+        let is_first = varint::read_up_to(&mut page, 1)? == 1;
+        let mut records = Vec::new();
+        while !page.is_empty() {
+            records.push((varint::read_up_to(&mut page, MAX_BLOCK_LEN)?, varint::read(&mut page)?));
+        }
+        for (len, payload_len) in records.into_iter().rev() {
+            at = at.checked_sub(payload_len)?.checked_sub(HEADER_LEN as u64)?;
+            offset = offset.checked_sub(len as u64)?;
+            if len > 0 {
+                self.blocks.push(Entry { record_at: at, offset_in_stream: offset, offset: 0, len });
+            } else if let Some(skippable) =
+                self.skippable.as_mut().filter(|_| payload_len != WindowDescriptor::LEN as u64)
+            {
+                skippable.push((at, payload_len));
+            }
+        }
+        Some((is_first, at, offset))
+    }
+}
+
+/// Where the page ends that only zeros follow up to `end`. Its last field, a length of at most 2^20,
+/// ends in one to three zeros itself.
+fn before_padding(source: &mut BufferedInput<impl Read>, end: u64) -> Result<Option<u64>, Error> {
+    let (mut bytes, mut zeros_from) = (vec![0; 4], end);
+    while zeros_from > 0 {
+        bytes.resize(zeros_from.min(2 * bytes.len() as u64).min(64 << 10) as usize, 0);
+        source.read_exact_at(zeros_from - bytes.len() as u64, &mut bytes)?;
+        let zeros = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
+        zeros_from -= zeros as u64;
+        if zeros < bytes.len() {
+            break;
+        }
+    }
+    for page_end in (zeros_from + 1..=end.min(zeros_from + 3)).rev() {
+        if read_page(source, page_end)?.is_some() {
+            return Ok(Some(page_end));
+        }
+    }
+    Ok(None)
+}
+
+/// The intact record that ends at `end` with its payload's length.
+fn read_page(
+    source: &mut BufferedInput<impl Read>,
+    end: u64,
+) -> Result<Option<(Header, Vec<u8>)>, Error> {
+    let mut trailer = [0; 4];
+    source.read_exact_at(end.saturating_sub(4), &mut trailer)?;
+    let payload_len = u32::from_le_bytes(trailer) as usize;
+    let Some(start) = end.checked_sub(HEADER_LEN as u64 + payload_len as u64) else {
+        return Ok(None);
+    };
+    Ok(read_side_record(source, start)?
+        .filter(|(_, payload)| payload.len() == payload_len && payload_len > 4))
+}
+
+/// The record at `at`, if it is intact and no block.
+pub(crate) fn read_side_record(
+    source: &mut BufferedInput<impl Read>,
+    at: u64,
+) -> Result<Option<(Header, Vec<u8>)>, Error> {
+    let mut bytes = [0; HEADER_LEN];
+    source.read_exact_at(at, &mut bytes)?;
+    let Ok(header @ Header { original_len: 0, .. }) = Header::parse(&bytes) else {
+        return Ok(None);
+    };
+    let mut payload = vec![0; header.payload_len];
+    let is_intact = source.read_exact_at(at + HEADER_LEN as u64, &mut payload)?
+        && header.check_payload(&payload).is_ok();
+    Ok(is_intact.then_some((header, payload)))
+}
