@@ -31,7 +31,6 @@
 //! # Ok::<(), bwz_buffer::OutOfMemory>(())
 //! ```
 
-mod anchors;
 mod fan_in;
 mod literals;
 mod matches;

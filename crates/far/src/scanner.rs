@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use bwz_buffer::{Buffer, OutOfMemory};
 use bwz_cpu::{common_prefix_len, common_suffix_len};
+use bwz_matcher::anchors::{Anchor, SPARSE};
 
-use crate::anchors::{self, Anchor};
 use crate::fan_in::FanIn;
 use crate::table::Table;
 use crate::{Literals, Match, OWN, Window, max_matches};
@@ -282,7 +282,7 @@ impl Scanner {
             .last_where(|_| true)
             .map_or(&self.bytes[..self.literal_len], |first| &first.literals);
         for start in (0..first.len()).step_by(BATCH_LEN) {
-            anchors::find(first, start..first.len().min(start + BATCH_LEN), &mut self.anchors);
+            SPARSE.find(first, start..first.len().min(start + BATCH_LEN), &mut self.anchors);
             self.anchors.iter().for_each(|anchor| self.table.prefetch(anchor.hash));
             self.anchors.drain(..).for_each(|anchor| self.table.set(anchor.hash, anchor.at as u64));
         }
@@ -311,7 +311,7 @@ impl Scanner {
         let mut start = covered;
         while start < chunk.end {
             let first = self.anchors.len();
-            anchors::find(
+            SPARSE.find(
                 &self.bytes[..chunk.end],
                 start..chunk.end.min(start + BATCH_LEN),
                 &mut self.anchors,

@@ -2,56 +2,83 @@
 
 use std::ops::Range;
 
-/// A span that is not sorted. Cuts are in order and do not overlap.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Cut {
-    pub span: Range<usize>,
-    /// How far back the same bytes stand; zero for incompressible bytes, which is stored.
-    pub distance: usize,
+use bwz_cpu::prefetch;
+
+/// A span that is not sorted: a near match, or with a distance of zero an incompressible span, which
+/// is stored. Cuts are in order and do not overlap.
+pub type Cut = bwz_matcher::NearMatch;
+
+pub(crate) fn span(cut: &Cut) -> Range<usize> {
+    cut.start as usize..cut.end()
 }
 
-impl Cut {
-    pub fn is_incompressible(&self) -> bool {
-        self.distance == 0
-    }
+pub(crate) fn is_stored(cut: &Cut) -> bool {
+    cut.distance == 0
 }
 
-/// Copies the incompressible bytes out, closes the gaps, and returns how many bytes are kept.
+/// Copies the incompressible spans out, closes the gaps, and returns how many literals are left.
 pub(crate) fn remove(cuts: &[Cut], block: &mut [u8], mut stored: &mut [u8]) -> usize {
-    let mut kept_len = cuts.first().map_or(block.len(), |cut| cut.span.start);
+    let mut literal_len = cuts.first().map_or(block.len(), |cut| cut.start as usize);
     for (index, cut) in cuts.iter().enumerate() {
-        if cut.is_incompressible() {
-            let room = stored.split_off_mut(..cut.span.len()).expect("room for the whole block");
-            room.copy_from_slice(&block[cut.span.clone()]);
+        if is_stored(cut) {
+            let room = stored.split_off_mut(..cut.len as usize).expect("room for the whole block");
+            room.copy_from_slice(&block[span(cut)]);
         }
-        let kept = cut.span.end..cuts.get(index + 1).map_or(block.len(), |next| next.span.start);
-        block.copy_within(kept.clone(), kept_len);
-        kept_len += kept.len();
+        let literals = cut.end()..cuts.get(index + 1).map_or(block.len(), |next| next.start as usize);
+        block.copy_within(literals.clone(), literal_len);
+        literal_len += literals.len();
     }
-    kept_len
+    literal_len
 }
 
-pub(crate) fn restore(cuts: &[Cut], mut kept: &[u8], mut stored: &[u8], block: &mut [u8]) {
-    let fill = |room: &mut [u8], source: &mut &[u8]| {
-        room.copy_from_slice(
-            source.split_off(..room.len()).expect("lengths match the filter_list"),
-        );
-    };
+/// Builds `block` from the front. `literals` writes as many of them as it is asked for to the front
+/// of the rest of the block, and may spoil what follows them. If it returns `false`, so does this.
+#[inline]
+pub(crate) fn restore(
+    cuts: &[Cut],
+    mut literals: impl FnMut(&mut [u8], usize) -> bool,
+    mut stored: &[u8],
+    block: &mut [u8],
+) -> bool {
+    /// A source is fetched this many cuts ahead.
+    const AHEAD: usize = 4;
     let mut done = 0;
-    for cut in cuts {
-        fill(&mut block[done..cut.span.start], &mut kept);
-        if cut.is_incompressible() {
-            fill(&mut block[cut.span.clone()], &mut stored);
-        } else {
-            // A repeat may overlap itself; each match doubles what there is to copy from.
-            let (source, mut at) = (cut.span.start - cut.distance, cut.span.start);
-            while at < cut.span.end {
-                let len = (at - source).min(cut.span.end - at);
-                block.copy_within(source..source + len, at);
-                at += len;
-            }
+    for (index, cut) in cuts.iter().enumerate() {
+        if let Some(later) = cuts.get(index + AHEAD) {
+            prefetch(block, (later.start - later.distance) as usize);
         }
-        done = cut.span.end;
+        if !literals(&mut block[done..], cut.start as usize - done) {
+            return false;
+        }
+        if is_stored(cut) {
+            let bytes = stored.split_off(..cut.len as usize).expect("as long as the list says");
+            block[span(cut)].copy_from_slice(bytes);
+        } else {
+            copy_match(block, span(cut), cut.distance as usize);
+        }
+        done = cut.end();
     }
-    fill(&mut block[done..], &mut kept);
+    let rest = &mut block[done..];
+    literals(rest, rest.len())
+}
+
+/// May spoil the bytes after `span`.
+#[inline(always)]
+fn copy_match(block: &mut [u8], span: Range<usize>, distance: usize) {
+    /// Most matches are no longer, and a fixed length spares a branch that cannot be predicted.
+    const SHORT: usize = 128;
+    let (source, mut at) = (span.start - distance, span.start);
+    let (before, after) = block.split_at_mut(at);
+    if let (Some(bytes), Some(room), ..=SHORT) =
+        (before[source..].first_chunk::<SHORT>(), after.first_chunk_mut(), span.len())
+    {
+        *room = *bytes;
+        return;
+    }
+    // A match may overlap its source. Each turn then doubles what there is to copy from.
+    while at < span.end {
+        let len = (at - source).min(span.end - at);
+        block.copy_within(source..source + len, at);
+        at += len;
+    }
 }

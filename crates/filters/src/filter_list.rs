@@ -5,7 +5,7 @@ use std::ops::Range;
 use bwz_varint as varint;
 
 use crate::Error;
-use crate::cuts::Cut;
+use crate::cuts::{self, Cut};
 use crate::operands::{Operands, STREAMS};
 use crate::rows::{Field, MAX_STRIDE, Rows};
 use crate::segment::{Filter, Segment};
@@ -37,16 +37,48 @@ impl FilterList {
 
     /// How many bytes are left to be sorted.
     pub fn kept_len(&self) -> usize {
-        self.block_len - self.cuts.iter().map(|cut| cut.span.len()).sum::<usize>()
+        self.block_len - self.cuts.iter().map(|cut| cut.len as usize).sum::<usize>()
     }
 
     /// How many bytes were set aside as incompressible.
     pub fn noise_len(&self) -> usize {
-        self.cuts.iter().filter(|cut| cut.is_incompressible()).map(|cut| cut.span.len()).sum()
+        self.cuts.iter().filter(|cut| cuts::is_stored(cut)).map(|cut| cut.len as usize).sum()
+    }
+
+    /// The spans that are not sorted. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn cuts(&self) -> &[Cut] {
+        &self.cuts
+    }
+
+    /// With `cuts` in place of its own; `None` unless they are in order and within the block, with
+    /// their sources. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn with_cuts(self, cuts: Vec<Cut>) -> Option<Self> {
+        let end = cuts.iter().try_fold(0, |end, cut| {
+            cut.start.checked_add(cut.len).filter(|_| cut.start >= end.max(cut.distance))
+        })?;
+        (end as usize <= self.block_len).then_some(Self { cuts, ..self })
+    }
+
+    /// The byte that a literal stands for. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn meanings(&self) -> [u8; 256] {
+        let mut bytes = std::array::from_fn(|byte| byte as u8);
+        if self.reordered {
+            crate::letters::reorder(crate::Direction::Inverse, &mut bytes);
+        }
+        bytes
     }
 
     /// Appends the filter list to `output`.
     pub fn write(&self, output: &mut Vec<u8>) {
+        self.write_with(&self.cuts, output);
+    }
+
+    /// Appends it with `cuts` in place of its own. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn write_with(&self, cuts: &[Cut], output: &mut Vec<u8>) {
         let mut end = 0;
         varint::write(output, 2 * self.segments.len() as u64 + u64::from(self.reordered));
         for segment in &self.segments {
@@ -54,10 +86,10 @@ impl FilterList {
             write_filter(output, segment.filter);
         }
         end = 0;
-        varint::write(output, self.cuts.len() as u64);
-        for cut in &self.cuts {
-            write_span(output, &cut.span, &mut end);
-            varint::write(output, cut.distance as u64);
+        varint::write(output, cuts.len() as u64);
+        for cut in cuts {
+            write_span(output, &cuts::span(cut), &mut end);
+            varint::write(output, cut.distance.into());
         }
     }
 
@@ -72,7 +104,9 @@ impl FilterList {
         end = 0;
         for _ in 0..number(input, usize::MAX)? {
             let span = read_span(input, &mut end, block_len)?;
-            cuts.push(Cut { distance: number(input, span.start)?, span });
+            let distance = number(input, span.start)? as u32;
+            require(span.end <= crate::MAX_LEN)?;
+            cuts.push(Cut { start: span.start as u32, len: span.len() as u32, distance });
         }
         Ok(Self { block_len, segments, cuts, reordered: first % 2 == 1 })
     }

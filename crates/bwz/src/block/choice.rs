@@ -60,7 +60,7 @@ pub(crate) fn smallest_payload(
     let doubts_filters = filter_list != FilterList::none(len)
         && (is_regular
             || is_within(TINY_INPUT) && filter_list.noise_len() < len
-            || has_costly_lists(&best, len, filter_list.kept_len()));
+            || bwz_cpu::knob("COSTLY", 0) == 1 && has_costly_lists(&best, len, filter_list.kept_len()));
     if !doubts_filters && packed.is_none() {
         return Ok(best);
     }

@@ -5,10 +5,12 @@ mod chain;
 mod choice;
 mod estimate;
 mod match_list;
+mod number_rows;
 mod packed_runs;
 mod parts;
 mod payload;
 mod pieces;
+mod reduction;
 
 pub(crate) use chain::column_to_symbols;
 pub(crate) use choice::{BlockParameters, smallest_payload};

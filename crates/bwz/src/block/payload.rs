@@ -1,15 +1,16 @@
-//! The layout of a block's payload: the filters' filter list, the chain's parameters, incompressible bytes, and the code.
+//! A block's payload: the filter list, the chain's parameters, the stored spans, and the code.
 
 use bwz_arith::Model;
 use bwz_buffer::Buffer;
 use bwz_filters::{Addresses, FilterList, Goal, Repertoire};
 use bwz_huffman::parts::{Effort, INTERLEAVED};
+use bwz_pairs::Expander;
 use bwz_varint as varint;
 use byteorder::{BigEndian, ReadBytesExt};
 
 use super::chain::{self, Coder, Parameters};
 use super::pieces::Pieces;
-use super::{estimate, packed_runs};
+use super::{estimate, packed_runs, reduction};
 use crate::Error;
 use crate::block::alphabet_map;
 use crate::error::BlockError;
@@ -25,17 +26,20 @@ pub(crate) enum Method {
     InterleavedHuffman,
     Arithmetic(Model),
     Cumulative,
+    /// One of the others, after a [`reduction`].
+    Reduced,
 }
 
 impl Method {
     /// With their numbers in the format, where 4 is the kind of a match block.
-    const ALL: [(u8, Self); 6] = [
+    const ALL: [(u8, Self); 7] = [
         (0, Self::Stored),
         (1, Self::Huffman),
         (2, Self::Arithmetic(Model::Lean)),
         (3, Self::Arithmetic(Model::Rich)),
         (5, Self::InterleavedHuffman),
         (6, Self::Cumulative),
+        (7, Self::Reduced),
     ];
 
     pub fn number(self) -> u8 {
@@ -90,18 +94,31 @@ impl Payload {
             }
             _ => FilterList::none(block.len()),
         };
+        let (stored_len, literals) = (filter_list.noise_len(), filter_list.kept_len());
+        let may_reduce = matches!(preparation, Preparation::Filters(_, Repertoire::Full, _));
+        let pairs = may_reduce
+            .then(|| reduction::replace_pairs(&mut block[..literals], &filter_list, &mut body[stored_len..]))
+            .flatten();
+        let is_reduced = pairs.is_some() || may_reduce && reduction::suits_coded_list(filter_list.cuts());
+
         let mut head = Vec::new();
         let is_packed = matches!(preparation, Preparation::PackedRuns);
         varint::write(&mut head, if is_packed { block.len() as u64 } else { 0 });
-        filter_list.write(&mut head);
+        if is_reduced {
+            filter_list.write_with(&[], &mut head);
+            reduction::write(filter_list.cuts(), pairs.as_ref(), &mut head);
+        } else {
+            filter_list.write(&mut head);
+        }
 
-        let literals = &block[..filter_list.kept_len()];
-        let column = &mut body[filter_list.noise_len()..][..literals.len()];
+        let literals = &block[..pairs.map_or(literals, |pairs| pairs.symbol_count)];
+        if bwz_cpu::knob("TRACE", 0) == 2 { eprintln!("{} {} {} {}", literals.len(), filter_list.kept_len(), filter_list.cuts().len(), head.len()); }
+        let column = &mut body[stored_len..][..literals.len()];
         let is_hurried = matches!(preparation, Preparation::Filters(Goal::Speed, ..));
         let effort = if is_hurried { Effort::Quick } else { Effort::Full };
         let coded = match method {
             _ if literals.is_empty() => None,
-            Method::Stored => None,
+            Method::Stored | Method::Reduced => None,
             Method::Huffman => chain::huffman((1, effort), literals, column, scratch),
             Method::InterleavedHuffman => {
                 chain::huffman((INTERLEAVED, effort), literals, column, scratch)
@@ -111,14 +128,19 @@ impl Payload {
         };
 
         let coded = coded.map(write_parameters);
-        let (method, plain_len, coded_len) = match coded {
-            Some((parameters, coded_len)) if coded_len + parameters.len() < literals.len() => {
+        let coded = coded.filter(|(parameters, len)| parameters.len() + len < literals.len());
+        let mut method = if coded.is_some() { method } else { Method::Stored };
+        if is_reduced {
+            head.push(std::mem::replace(&mut method, Method::Reduced).number());
+        }
+        let (plain_len, coded_len) = match coded {
+            Some((parameters, coded_len)) => {
                 head.extend(parameters);
-                (method, filter_list.noise_len(), coded_len)
+                (stored_len, coded_len)
             }
-            _ => {
+            None => {
                 column.copy_from_slice(literals);
-                (Method::Stored, filter_list.noise_len() + literals.len(), 0)
+                (stored_len + literals.len(), 0)
             }
         };
         shift_plain_bytes(&mut body[..plain_len]);
@@ -191,22 +213,35 @@ pub(crate) fn decode(
         _ => BlockError::UNDECODABLE,
     })?;
 
+    let (filter_list, pairs, method) = if method == Method::Reduced {
+        let (filter_list, pairs) = reduction::read(payload, filter_list).ok_or(BlockError::UNDECODABLE)?;
+        let number = *payload.split_off_first().ok_or(BlockError::UNDECODABLE)?;
+        (filter_list, pairs, Method::numbered(number)?)
+    } else {
+        (filter_list, None, method)
+    };
+
+    let stored_len = filter_list.noise_len();
+    let sorted_len = pairs.as_ref().map_or_else(|| filter_list.kept_len(), |pairs| pairs.symbol_count);
     workspace.make_room_to_decode(filtered_len)?;
     let Workspace { other, scratch } = workspace;
-    let body = other.scratch(filter_list.noise_len() + filter_list.kept_len());
-    decode_body(method, payload, body, filter_list.noise_len(), scratch)
-        .ok_or(BlockError::UNDECODABLE)?;
+    let body = other.scratch(stored_len + sorted_len);
+    decode_body(method, payload, body, stored_len, scratch).ok_or(BlockError::UNDECODABLE)?;
 
-    let (stored, literals) = body.split_at_mut(filter_list.noise_len());
+    let (stored, sorted) = body.split_at_mut(stored_len);
     make_room(block, filtered_len)?;
-    bwz_filters::inverse_at(
-        addresses,
-        &filter_list,
-        literals,
-        stored,
-        block.scratch(filtered_len),
-        &mut scratch.large,
-    );
+    let (output, scratch) = (block.scratch(filtered_len), &mut scratch.large);
+    if let Some(pairs) = pairs {
+        let meanings = filter_list.meanings();
+        let mut expander = Expander::new(&pairs.grammar, sorted, |literal| meanings[usize::from(literal)]);
+        let literals = |room: &mut [u8], len| expander.fill(room, len);
+        let is_filled = bwz_filters::inverse_from(addresses, &filter_list, literals, stored, output, scratch);
+        if !is_filled || !expander.is_at_end() {
+            return Err(BlockError::UNDECODABLE);
+        }
+    } else {
+        bwz_filters::inverse_at(addresses, &filter_list, sorted, stored, output, scratch);
+    }
     if packed_len == 0 { Ok(()) } else { packed_runs::unpack(block, len, other) }
 }
 
@@ -267,7 +302,7 @@ fn write_parameters(Parameters { pieces, coder, mut coded_lens }: Parameters) ->
 /// Unless the code is in parts, its last length is not stated: that is all the rest of the payload.
 fn read_parameters(method: Method, input: &mut &[u8], column_len: usize) -> Option<Parameters> {
     let (coder, stated_lens) = match method {
-        Method::Stored => return None,
+        Method::Stored | Method::Reduced => return None,
         Method::Huffman | Method::InterleavedHuffman => {
             let alphabet = alphabet_map::read(|| input.read_u16::<BigEndian>().ok())?.into();
             let symbol_count = varint::read_up_to(input, column_len)?;

@@ -25,8 +25,8 @@ pub(super) fn find(block: &[u8], gaps: &[Range<usize>]) -> Vec<Cut> {
         probes.iter().zip(echoes(block, &probes)).filter(|&(_, echoes)| echoes < MAX_ECHOES)
     {
         match cuts.last_mut() {
-            Some(last) if last.span.end == span.start => last.span.end = span.end,
-            _ => cuts.push(Cut { span: span.clone(), distance: 0 }),
+            Some(last) if last.end() == span.start => last.len += span.len() as u32,
+            _ => cuts.push(Cut { start: span.start as u32, len: span.len() as u32, distance: 0 }),
         }
     }
     cuts

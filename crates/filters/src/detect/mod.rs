@@ -32,7 +32,7 @@ pub(crate) fn segments(
 ) -> Vec<Segment> {
     let mut segments = code::find(block, addresses, repertoire);
     for find in [wrapped::find, tables::find] {
-        for gap in gaps(segments.iter().map(|segment| &segment.span), block.len()) {
+        for gap in gaps(segments.iter().map(|segment| segment.span.clone()), block.len()) {
             segments.extend(find(block, gap, &mut Trial { scratch, cost }));
         }
         segments.sort_unstable_by_key(|segment| segment.span.start);
@@ -44,20 +44,20 @@ pub(crate) fn segments(
 pub(crate) fn cuts(
     block: &[u8],
     addresses: &Addresses,
-    goal: Goal,
+    aim: (Goal, Repertoire),
     scratch: &mut Buffer,
     cost: Cost,
 ) -> Vec<Cut> {
-    let mut cuts = repeats::find(block, addresses.taken_len(), goal, scratch, cost);
-    cuts.extend(incompressible::find(block, &gaps(cuts.iter().map(|cut| &cut.span), block.len())));
-    cuts.sort_unstable_by_key(|cut| cut.span.start);
+    let mut cuts = repeats::find(block, addresses.taken_len(), aim, scratch, cost);
+    cuts.extend(incompressible::find(block, &gaps(cuts.iter().map(crate::cuts::span), block.len())));
+    cuts.sort_by_key(|cut| cut.start);
     cuts
 }
 
 /// What sorted `spans` leave of `0..len`, where that is a chunk or more.
-fn gaps<'a>(spans: impl Iterator<Item = &'a Range<usize>>, len: usize) -> Vec<Range<usize>> {
+fn gaps(spans: impl Iterator<Item = Range<usize>>, len: usize) -> Vec<Range<usize>> {
     let mut end = 0;
-    let gaps = spans.cloned().chain(std::iter::once(len..len));
+    let gaps = spans.chain(std::iter::once(len..len));
     gaps.map(|span| std::mem::replace(&mut end, span.end)..span.start)
         .filter(|gap| gap.len() >= CHUNK_LEN)
         .collect()

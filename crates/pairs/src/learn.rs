@@ -1,0 +1,193 @@
+//! Choosing the pairs, round by round, on a sample. Nothing here is part of the format.
+//!
+//! While pairs are chosen, a symbol is known by the byte value that it has taken over.
+
+use std::cmp::Reverse;
+
+use bwz_cpu::{dispatch, knob};
+
+use crate::grammar::Phrase;
+use crate::kernel::{CHUNK_LEN, Chunk, Kernel};
+use crate::round::{Replacement, Round};
+use crate::{ESCAPE, Grammar};
+
+/// The sample is made of spans this long, spread evenly.
+const SPAN_LEN: usize = 256;
+/// Counts of pairs in the sample must fit 16 bits.
+const MAX_SAMPLE_CHUNKS: usize = 4;
+
+/// The grammar, and how many of its pairs each round replaces.
+pub(crate) fn grammar(bytes: &[u8], is_letter: &dyn Fn(u8) -> bool) -> Option<(Grammar, Vec<usize>)> {
+    let mut learner = Learner::new(bytes, is_letter)?;
+    let mut round_lens = Vec::new();
+    while round_lens.len() < knob("ROUNDS", 8) {
+        let replacements = learner.choose_round();
+        if replacements.is_empty() {
+            break;
+        }
+        round_lens.push(replacements.len());
+        learner.apply(&replacements);
+    }
+    let left = learner.sample.iter().map(|(_, len)| len).sum::<usize>() + learner.escapes;
+    let pays = left * 100 < learner.sample_len * knob("PAYS", 90);
+    pays.then(|| (learner.into_grammar(), round_lens))
+}
+
+struct Learner<'a> {
+    is_letter: &'a dyn Fn(u8) -> bool,
+    /// In symbols: `value ^ escape` for each value, so that the escape is 0 as the kernels need.
+    sample: Vec<(Box<Chunk>, usize)>,
+    sample_len: usize,
+    /// The rarest byte, whose value the escape has taken.
+    escape: u8,
+    /// The symbols that are still plain bytes and in no pair, the rarest last, each with 256 times
+    /// its expected count in the sample.
+    spare: Vec<(u8, usize)>,
+    /// How many escapes the sample would have.
+    escapes: usize,
+    /// A pair that is rarer than this in the sample does not pay for its rule.
+    min_count: u16,
+    phrases: [Phrase; 256],
+    pairs: Vec<Replacement>,
+    counts: Box<[u16; 1 << 16]>,
+}
+
+impl<'a> Learner<'a> {
+    fn new(bytes: &[u8], is_letter: &'a dyn Fn(u8) -> bool) -> Option<Self> {
+        /// A prime, so that the bytes counted are not in step with the columns of a table.
+        const COUNT_STEP: usize = 13;
+        let spans = (bytes.len() / SPAN_LEN / knob("SHARE", 32))
+            .clamp(knob("MINSPANS", 32), MAX_SAMPLE_CHUNKS * CHUNK_LEN / SPAN_LEN - 1);
+        let sample_len = Some(spans * SPAN_LEN).filter(|&len| len <= bytes.len())?;
+
+        let mut byte_counts = [0; 256];
+        bytes.iter().step_by(COUNT_STEP).for_each(|&byte| byte_counts[usize::from(byte)] += 1);
+        // The byte 0 cannot follow an escape, so it keeps a symbol.
+        let mut spare: Vec<(u8, usize)> = (1..=u8::MAX)
+            .map(|byte| {
+                let count = byte_counts[usize::from(byte)] * COUNT_STEP as u64;
+                (byte, (256 * count * sample_len as u64 / bytes.len() as u64) as usize)
+            })
+            .collect();
+        spare.sort_by_key(|&(_, count)| Reverse(count));
+        let (escape, escapes) = spare.pop().expect("255 values");
+        spare.iter_mut().for_each(|(value, _)| *value ^= escape);
+
+        let mut starts = (0..spans).map(|span| bytes.len() / spans * span);
+        let sample = std::iter::from_fn(|| {
+            let (mut chunk, mut len): (Box<Chunk>, _) = (Box::new([0; _]), 0);
+            for start in starts.by_ref().take(CHUNK_LEN / SPAN_LEN) {
+                for (symbol, byte) in chunk[len..].iter_mut().zip(&bytes[start..][..SPAN_LEN]) {
+                    *symbol = byte ^ escape;
+                }
+                len += SPAN_LEN;
+            }
+            (len > 0).then_some((chunk, len))
+        });
+        let min_count = (knob("MINUSES", 400) * sample_len / bytes.len()).max(sample_len / knob("MINSHARE", 2000));
+        Some(Self {
+            is_letter,
+            sample: sample.collect(),
+            sample_len,
+            escape,
+            spare,
+            escapes: escapes / 256,
+            min_count: min_count.max(8) as u16,
+            phrases: std::array::from_fn(|symbol| Phrase::of(symbol as u8 ^ escape)),
+            pairs: Vec::new(),
+            counts: vec![0; 1 << 16].try_into().expect("that length"),
+        })
+    }
+
+    /// The pairs that are frequent enough, the most frequent first.
+    fn frequent_pairs(&mut self) -> Vec<(usize, [u8; 2])> {
+        self.counts.fill(0);
+        let mut frequent = Vec::new();
+        for (chunk, len) in &self.sample {
+            for &pair in chunk[..*len].array_windows() {
+                let count = &mut self.counts[usize::from(u16::from_le_bytes(pair))];
+                *count += 1;
+                if *count == self.min_count {
+                    frequent.push((0, pair));
+                }
+            }
+        }
+        for (count, pair) in &mut frequent {
+            *count = self.counts[usize::from(u16::from_le_bytes(*pair))].into();
+            // In a run, only every other pair is taken.
+            *count /= 1 + usize::from(pair[0] == pair[1]);
+        }
+        frequent.sort_unstable_by_key(|&(count, pair)| (Reverse(count), pair));
+        frequent
+    }
+
+    fn choose_round(&mut self) -> Vec<Replacement> {
+        let (mut is_first, mut is_second, mut chosen) = ([false; 256], [false; 256], Vec::new());
+        let mut is_barred = [false; 256];
+        is_barred[usize::from(ESCAPE)] = true;
+        let mut top = 0;
+        for (count, pair) in self.frequent_pairs() {
+            let [first, second] = pair.map(usize::from);
+            // If no two pairs can overlap, equal text parses alike wherever it stands.
+            if is_barred[first] || is_barred[second] || is_second[first] || is_first[second] {
+                continue;
+            }
+            if first == second && knob("AA", 1) == 0 { continue; }
+            let Some(phrase) = self.joined(pair) else { continue };
+            top = top.max(count);
+            if count * knob("SPREAD", 1000) < top { break; }
+            self.spare.retain(|(symbol, _)| !pair.contains(symbol));
+            let Some((symbol, escapes)) =
+                self.spare.pop_if(|(_, escapes)| *escapes * knob("ESC", 8) < 256 * count)
+            else {
+                break;
+            };
+            self.escapes += escapes / 256;
+            (is_first[first], is_second[second], is_barred[usize::from(symbol)]) = (true, true, true);
+            self.phrases[usize::from(symbol)] = phrase;
+            chosen.push(Replacement { pair, symbol });
+            if chosen.len() == knob("PER", 24) {
+                break;
+            }
+        }
+        chosen
+    }
+
+    /// What a pair would stand for, unless that is too long or joins a word to what is beside it.
+    fn joined(&self, pair: [u8; 2]) -> Option<Phrase> {
+        let [first, second] = pair.map(|symbol| self.phrases[usize::from(symbol)]);
+        let (a, b) = ((self.is_letter)(first.bytes[usize::from(first.len) - 1]), (self.is_letter)(second.bytes[0]));
+        let is_alike = match knob("LETTERS", 1) { 0 => true, 1 => a == b, 2 => a == b || a, _ => a == b || b };
+        first.followed_by(second).filter(|_| is_alike)
+    }
+
+    fn apply(&mut self, replacements: &[Replacement]) {
+        let mut freed: [u8; 256] = std::array::from_fn(|symbol| symbol as u8);
+        replacements.iter().for_each(|found| freed[usize::from(found.symbol)] = ESCAPE);
+        let round = Round::new(replacements);
+        for (chunk, len) in &mut self.sample {
+            dispatch!(simd => {
+                for step in &mut chunk.as_chunks_mut().0[..len.div_ceil(64)] {
+                    *step = simd.look_up(&freed, step);
+                }
+                *len = simd.replace(&round, chunk, *len);
+            });
+        }
+        self.pairs.extend(replacements);
+    }
+
+    fn into_grammar(self) -> Grammar {
+        let is_plain = |&byte: &u8| {
+            let symbol = byte ^ self.escape;
+            symbol != ESCAPE && self.phrases[usize::from(symbol)].len == 1
+        };
+        let bytes: Vec<u8> = (0..=u8::MAX).filter(is_plain).collect();
+        let symbols = bytes.iter().map(|byte| byte ^ self.escape);
+        let mut rule_of = [0; 256];
+        for (symbol, rule) in symbols.chain(self.pairs.iter().map(|found| found.symbol)).zip(0..=u8::MAX) {
+            rule_of[usize::from(symbol)] = rule;
+        }
+        let pairs = self.pairs.iter().map(|found| found.pair.map(|symbol| rule_of[usize::from(symbol)]));
+        Grammar::new(bytes, pairs.collect()).expect("each pair was checked")
+    }
+}
