@@ -45,11 +45,39 @@ fn the_plain_decoder_finds_every_part_of_the_format_in_the_golden_files() {
         seen.extend(features);
     }
     let all = [
-        &["joined streams", "index page", "addition", "stored", "huffman", "lean", "rich"][..],
+        &["joined streams", "index page", "skippable", "stored", "huffman", "lean", "rich"][..],
         &["several pieces", "several entry points", "several parts", "one table", "several tables"],
-        &["copy", "copy within a block", "nothing kept", "x86 among copies", "arm64 among copies"],
-        &["operands among copies", "padding", "parity", "interleaved", "cumulative"],
-        &["packed runs", "letters", "noise", "repeat", "x86", "arm64", "lines", "columns"],
+        &[
+            "match",
+            "match within a block",
+            "no literals",
+            "x86 among matches",
+            "arm64 among matches",
+        ],
+        &["operands among matches", "padding", "parity", "interleaved", "cumulative"],
+        &["operands", "reduced", "coded cuts", "pairs", "escape"],
+        &[
+            "frame",
+            "settings",
+            "resumed",
+            "starts in a block",
+            "ends in a block",
+            "nested",
+            "inserts",
+        ],
+        &["last bits", "stored block", "fixed block", "predicted header", "stated header"],
+        &["corrected literal", "eager match", "stated distance", "numbered source"],
+        &["hash 0", "hash 1", "hash 2", "greedy", "limited code"],
+        &[
+            "packed runs",
+            "letters",
+            "incompressible",
+            "near match",
+            "x86",
+            "arm64",
+            "lines",
+            "columns",
+        ],
         &[
             "byte fields",
             "16-bit fields",
@@ -74,7 +102,7 @@ fn the_plain_decoder_reads_what_is_written_today() {
 }
 
 #[test]
-fn the_plain_decoder_reads_the_copies_that_are_written_today() {
+fn the_plain_decoder_reads_the_matches_that_are_written_today() {
     let code = [bwz_samples::x86(60_000, 2), bwz_samples::arm64(60_000, 2)].concat();
     let edited: Vec<u8> =
         code.chunks(3001).flat_map(|part| [&part[..2000], &code[5..300]].concat()).collect();
@@ -82,9 +110,39 @@ fn the_plain_decoder_reads_the_copies_that_are_written_today() {
         for level in [1, 4, 9] {
             let options = EncoderOptions::new().level(level).block_size(64 << 10).window(200_000);
             let decoded = plain::decode(&options.compress(&data).unwrap());
-            assert!(decoded.data == data && decoded.features.contains("copy"), "level {level}");
+            assert!(decoded.data == data && decoded.features.contains("match"), "level {level}");
         }
     }
+}
+
+#[test]
+fn the_plain_decoder_reads_the_frames_that_are_written_today() {
+    for (kind, data) in bwz_samples::deflated::every_kind(100_000, 1) {
+        let decoded =
+            plain::decode(&EncoderOptions::new().recompress(true).compress(&data).unwrap());
+        assert!(decoded.data == data && decoded.features.contains("frame"), "{kind}");
+    }
+}
+
+/// The golden file holds one text as each of these encoders has deflated it.
+#[test]
+fn streams_of_other_encoders_come_back_and_most_are_predicted() {
+    const UNPREDICTED: [&str; 4] = ["7z", "igzip", "libdeflate", "zopfli"];
+    let tar = bwz::decompress(include_bytes!("golden/encoders.bwz")).unwrap();
+    let (mut sizes, mut archive) = (std::collections::BTreeMap::new(), tar::Archive::new(&tar[..]));
+    for entry in archive.entries().unwrap() {
+        let (mut entry, mut stream) = (entry.unwrap(), Vec::new());
+        entry.read_to_end(&mut stream).unwrap();
+        let file = EncoderOptions::new().recompress(true).compress(&stream).unwrap();
+        let name = entry.path().unwrap().display().to_string();
+        assert!(bwz::decompress(&file).unwrap() == stream, "{name}");
+        assert!(file.len() <= bwz::compress(&stream).unwrap().len(), "{name}");
+        sizes.insert(name, file.len());
+    }
+    assert_eq!(sizes.len(), 20);
+    sizes.retain(|name, _| !UNPREDICTED.iter().any(|encoder| name.starts_with(encoder)));
+    let least = sizes.values().min().unwrap();
+    assert!(sizes.values().all(|size| size - least < least / 25), "{sizes:?}");
 }
 
 /// Code, text and a repeat, in blocks long enough to be interleaved.

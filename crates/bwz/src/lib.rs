@@ -62,6 +62,8 @@ struct Manual;
 // Each layer uses only those below it.
 mod api;
 
+mod frames;
+
 mod bz2;
 mod stream;
 

@@ -57,6 +57,15 @@ enum WindowChoice {
     Bytes(u64),
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Recompression {
+    #[default]
+    Off,
+    /// Where the level and the other options suit it, and the memory limit has room.
+    Usual,
+    On,
+}
+
 const LEVELS: RangeInclusive<u32> = 1..=9;
 const BLOCK_SIZES: RangeInclusive<u64> = 64 << 10..=1 << 30;
 
@@ -75,6 +84,7 @@ pub struct EncoderOptions {
     level: Option<u32>,
     pub(crate) block_size: Option<u64>,
     window: WindowChoice,
+    recompression: Recompression,
     pub(crate) rsyncable: bool,
     pub(crate) parity: u32,
     pub(crate) budget: Budget,
@@ -158,6 +168,30 @@ impl EncoderOptions {
         self
     }
 
+    /// Whether to inflate the deflate streams in the data (zip, gzip, zlib, PNG, PDF), so that they
+    /// compress like their contents. The very same bytes come back, but decoding them is about as
+    /// slow as deflating. It takes 64 MiB more memory. By default it is off. For `.bwz` only.
+    pub fn recompress(mut self, recompress: bool) -> Self {
+        self.recompression = if recompress { Recompression::On } else { Recompression::Off };
+        self
+    }
+
+    /// [Recompresses](Self::recompress) where the command does: from level 8 on, unless the window
+    /// is 0, the output is rsyncable or the memory limit is too tight.
+    pub fn usual_recompression(mut self) -> Self {
+        self.recompression = Recompression::Usual;
+        self
+    }
+
+    pub(crate) fn chosen_recompression(&self) -> Recompression {
+        let suits =
+            self.chosen_level() >= 8 && self.window != WindowChoice::Bytes(0) && !self.rsyncable;
+        match self.recompression {
+            Recompression::Usual if !suits => Recompression::Off,
+            chosen => chosen,
+        }
+    }
+
     pub(crate) fn chosen_window(&self) -> u64 {
         match (self.window, self.format, self.chosen_level()) {
             (WindowChoice::Bytes(bytes), ..) => bytes,
@@ -191,6 +225,7 @@ impl EncoderOptions {
             ),
             (is_bz2 && self.chosen_window() > 0, "a .bz2 has no window"),
             (is_bz2 && self.parity > 0, "a .bz2 has no parity"),
+            (is_bz2 && self.recompression == Recompression::On, "a .bz2 cannot be recompressed"),
             (self.parity > 100, "the parity must be at most 100 percent"),
             (self.chosen_window() > bwz_far::MAX_WINDOW, "the window must be at most 64 GiB"),
         ];

@@ -37,11 +37,6 @@ impl Addresses {
         })
     }
 
-    /// How many bytes were taken out.
-    pub(crate) fn taken_len(&self) -> usize {
-        self.shifts.last().map_or(0, |&(_, total)| total as usize)
-    }
-
     pub(crate) fn of(&self, at: usize) -> usize {
         self.split(at..at + 1).next().expect("one byte").1
     }

@@ -24,19 +24,20 @@ pub(crate) fn remove(cuts: &[Cut], block: &mut [u8], mut stored: &mut [u8]) -> u
             let room = stored.split_off_mut(..cut.len as usize).expect("room for the whole block");
             room.copy_from_slice(&block[span(cut)]);
         }
-        let literals = cut.end()..cuts.get(index + 1).map_or(block.len(), |next| next.start as usize);
+        let literals =
+            cut.end()..cuts.get(index + 1).map_or(block.len(), |next| next.start as usize);
         block.copy_within(literals.clone(), literal_len);
         literal_len += literals.len();
     }
     literal_len
 }
 
-/// Builds `block` from the front. `literals` writes as many of them as it is asked for to the front
-/// of the rest of the block, and may spoil what follows them. If it returns `false`, so does this.
+/// Builds `block` from the front. `literals` fills a slice with the next ones.
+/// If it returns `false`, so does this.
 #[inline]
 pub(crate) fn restore(
     cuts: &[Cut],
-    mut literals: impl FnMut(&mut [u8], usize) -> bool,
+    mut literals: impl FnMut(&mut [u8]) -> bool,
     mut stored: &[u8],
     block: &mut [u8],
 ) -> bool {
@@ -47,7 +48,7 @@ pub(crate) fn restore(
         if let Some(later) = cuts.get(index + AHEAD) {
             prefetch(block, (later.start - later.distance) as usize);
         }
-        if !literals(&mut block[done..], cut.start as usize - done) {
+        if !literals(&mut block[done..cut.start as usize]) {
             return false;
         }
         if is_stored(cut) {
@@ -58,8 +59,7 @@ pub(crate) fn restore(
         }
         done = cut.end();
     }
-    let rest = &mut block[done..];
-    literals(rest, rest.len())
+    literals(&mut block[done..])
 }
 
 /// May spoil the bytes after `span`.

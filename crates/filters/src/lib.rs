@@ -125,7 +125,7 @@ pub fn forward_at(
     for segment in &mut segments {
         segment.rewrite(Direction::Forward, block, addresses, scratch);
     }
-    let cuts = detect::cuts(block, addresses, (goal, repertoire), scratch, &mut cost);
+    let cuts = detect::cuts(block, (goal, repertoire), scratch, &mut cost);
     let kept_len = cuts::remove(&cuts, block, stored);
     let reordered = letters::suit(&block[..kept_len]);
     if reordered {
@@ -165,21 +165,21 @@ pub fn inverse_at(
         letters::reorder(Direction::Inverse, kept);
     }
     let mut rest = &*kept;
-    let literals = |room: &mut [u8], len: usize| {
-        room[..len].copy_from_slice(rest.split_off(..len).expect("as long as the list says"));
+    let literals = |room: &mut [u8]| {
+        room.copy_from_slice(rest.split_off(..room.len()).expect("as long as the list says"));
         true
     };
     inverse_from(addresses, filter_list, literals, stored, block, scratch);
 }
 
 /// [`inverse_at`] for literals that are made on demand, and already have their
-/// [meanings](FilterList::meanings). `literals` writes as many as it is asked for to the front of a
-/// slice, and may spoil the rest. If it returns `false`, so does this. For the bwz crates alone.
+/// [meanings](FilterList::meanings). `literals` fills a slice with the next ones. If it returns
+/// `false`, so does this. For the bwz crates alone.
 #[doc(hidden)]
 pub fn inverse_from(
     addresses: &Addresses,
     filter_list: &FilterList,
-    literals: impl FnMut(&mut [u8], usize) -> bool,
+    literals: impl FnMut(&mut [u8]) -> bool,
     stored: &[u8],
     block: &mut [u8],
     scratch: &mut Buffer,

@@ -44,7 +44,13 @@ impl<const WORDS: usize> Density<WORDS> {
     }
 
     #[inline(always)]
-    pub(crate) fn for_each(self, simd: impl Simd, bytes: &[u8], span: Range<usize>, mut visit: impl FnMut(Anchor)) {
+    pub(crate) fn for_each(
+        self,
+        simd: impl Simd,
+        bytes: &[u8],
+        span: Range<usize>,
+        mut visit: impl FnMut(Anchor),
+    ) {
         for base in span.step_by(64) {
             let Some(bytes) = bytes[base..].first_chunk::<{ 64 + MAX_HASHED_LEN }>() else { break };
             let mut tests = [SEED; 64];

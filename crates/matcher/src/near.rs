@@ -1,7 +1,7 @@
 //! Matches within a block.
 
 use bwz_buffer::Buffer;
-use bwz_cpu::{Simd, common_prefix_len, common_suffix_len, dispatch, knob, prefetch};
+use bwz_cpu::{Simd, common_prefix_len, common_suffix_len, dispatch, prefetch};
 
 use crate::anchors::{Anchor, Density};
 
@@ -31,12 +31,19 @@ impl NearMatch {
 /// least 16, and `block` at most 2^30 bytes long.
 pub fn near_matches(block: &[u8], min_len: usize, scratch: &mut Buffer) -> Vec<NearMatch> {
     // The shortest repeat should have two anchors or so, beyond the bytes that one stands for.
-    let passing = |words: usize| (knob("DENS", 400) / (min_len - 8 * words).max(1)).clamp(4, knob("MAXPASS", 40)) as u8;
+    // `passing` is how many of 256 positions are anchors.
+    let passing = |words: usize| (400 / (min_len - 8 * words).max(1)).clamp(4, 40) as u8;
     let fills_gaps = true;
     match min_len {
-        ..40 => dispatch!(simd => find(simd, Density::<2> { passing: passing(2), fills_gaps }, block, min_len, scratch)),
-        40..64 => dispatch!(simd => find(simd, Density::<3> { passing: passing(3), fills_gaps }, block, min_len, scratch)),
-        _ => dispatch!(simd => find(simd, Density::<4> { passing: passing(4), fills_gaps }, block, min_len, scratch)),
+        ..40 => {
+            dispatch!(simd => find(simd, Density::<2> { passing: passing(2), fills_gaps }, block, min_len, scratch))
+        }
+        40..64 => {
+            dispatch!(simd => find(simd, Density::<3> { passing: passing(3), fills_gaps }, block, min_len, scratch))
+        }
+        _ => {
+            dispatch!(simd => find(simd, Density::<4> { passing: passing(4), fills_gaps }, block, min_len, scratch))
+        }
     }
 }
 
@@ -50,7 +57,7 @@ fn find<const WORDS: usize>(
 ) -> Vec<NearMatch> {
     // A slot holds a position, and in the bits to spare some of its hash.
     let position_mask = (block.len().next_power_of_two() - 1) as u32;
-    let slots = scratch.scratch::<u32>(block.len() / 256 * (usize::from(density.passing) + 2) * knob("SLOTS", 4) / 4 + 64);
+    let slots = scratch.scratch::<u32>(block.len() / 256 * (usize::from(density.passing) + 2) + 64);
     slots.fill(0);
     let slot_count = slots.len() as u64;
 
@@ -63,19 +70,25 @@ fn find<const WORDS: usize>(
     while start < block.len() {
         let mut count = 0;
         let span = start..block.len().min(start + BATCH_LEN);
-        density.for_each(simd, block, span, #[inline(always)] |Anchor { at, hash }| {
-            let slot = ((hash >> 32) * slot_count) >> 32;
-            prefetch(slots, slot as usize);
-            batch[count % BATCH_LEN] = (slot as u32, (hash >> 8) as u32 & !position_mask | at as u32);
-            count += 1;
-        });
-        // A slot keeps the first occurrence, which is among the literals and so stays a good source.
+        density.for_each(
+            simd,
+            block,
+            span,
+            #[inline(always)]
+            |Anchor { at, hash }| {
+                let slot = ((hash >> 32) * slot_count) >> 32;
+                prefetch(slots, slot as usize);
+                batch[count % BATCH_LEN] =
+                    (slot as u32, (hash >> 8) as u32 & !position_mask | at as u32);
+                count += 1;
+            },
+        );
+        // A slot keeps the latest occurrence, since a short distance takes fewer bits.
         let mut hit_count = 0;
-        let keep_first = knob("FIRST", 0) == 1;
         for &(slot, entry) in &batch[..count] {
             let earlier = slots[slot as usize];
             let is_hit = (earlier ^ entry) & !position_mask == 0;
-            slots[slot as usize] = std::hint::select_unpredictable(is_hit & keep_first, earlier, entry);
+            slots[slot as usize] = entry;
             hits[hit_count % BATCH_LEN] = (entry & position_mask, earlier & position_mask);
             hit_count += usize::from(is_hit);
         }

@@ -14,7 +14,8 @@ impl Kernel for Avx2 {
     /// saturating addition sets that bit for all bytes but those of the row at hand.
     #[inline(always)]
     fn look_up(self, table: &[u8; 256], bytes: &[u8; 64]) -> [u8; 64] {
-        let (mut indexes, mut results): ([__m256i; 2], [__m256i; 2]) = (cast(*bytes), cast([0u8; 64]));
+        let (mut indexes, mut results): ([__m256i; 2], [__m256i; 2]) =
+            (cast(*bytes), cast([0u8; 64]));
         for row in table.as_chunks::<16>().0 {
             for (index, result) in indexes.iter_mut().zip(&mut results) {
                 // SAFETY: `self` proves AVX2, and these instructions touch no memory.
@@ -37,7 +38,12 @@ impl Kernel for Avx2 {
 
 impl Shuffles for Avx2 {
     #[inline(always)]
-    fn find_pairs(self, tables: &[Table], firsts: &[u8; 64], seconds: &[u8; 64]) -> ([u8; 64], u64) {
+    fn find_pairs(
+        self,
+        tables: &[Table],
+        firsts: &[u8; 64],
+        seconds: &[u8; 64],
+    ) -> ([u8; 64], u64) {
         let (firsts, seconds): ([__m256i; 2], [__m256i; 2]) = (cast(*firsts), cast(*seconds));
         let (mut symbols, mut found): (_, [__m256i; 2]) = (firsts, cast([0u8; 64]));
         for table in tables {
@@ -59,7 +65,8 @@ impl Shuffles for Avx2 {
                         _mm256_cmpeq_epi8(entry!(table.pairs[0], slot), first),
                         _mm256_cmpeq_epi8(entry!(table.pairs[1], slot), second),
                     );
-                    symbols[half] = _mm256_blendv_epi8(symbols[half], entry!(table.symbols, slot), hit);
+                    symbols[half] =
+                        _mm256_blendv_epi8(symbols[half], entry!(table.symbols, slot), hit);
                     found[half] = _mm256_or_si256(found[half], hit);
                 }
             }
@@ -71,7 +78,8 @@ impl Shuffles for Avx2 {
     fn shuffle(self, symbols: [u8; 8], places: [u8; 8]) -> [u8; 8] {
         // SAFETY: `self` proves AVX2, and these instructions touch no memory.
         cast(unsafe {
-            let (symbols, places) = (_mm_cvtsi64_si128(cast(symbols)), _mm_cvtsi64_si128(cast(places)));
+            let (symbols, places) =
+                (_mm_cvtsi64_si128(cast(symbols)), _mm_cvtsi64_si128(cast(places)));
             _mm_cvtsi128_si64(_mm_shuffle_epi8(symbols, places))
         })
     }

@@ -1,80 +1,99 @@
-//! From symbols back to bytes: one load and one store of sixteen bytes for each symbol.
+//! From symbols back to bytes: one load and one store of a word for each symbol.
 
+use bwz_cpu::dispatch;
+
+use crate::grammar::Phrase;
 use crate::{ESCAPE, Grammar, MAX_PHRASE_LEN};
 
 /// An entry for each symbol, and one for each symbol that follows an escape.
 const ENTRIES: usize = 512;
+/// Symbols are expanded this many at a time, into a buffer that stays in cache. The inner loop then
+/// has a fixed length and needs no bounds check.
+const BATCH_LEN: usize = 1024;
+const STAGE_LEN: usize = BATCH_LEN * WORD;
+const WORD: usize = MAX_PHRASE_LEN + 1;
+
+struct Tables {
+    /// The bytes of each phrase, and last their number.
+    phrases: [u64; ENTRIES],
+    stage: [u8; STAGE_LEN + WORD],
+}
 
 /// Hands out the bytes that some symbols stand for, in spans of the caller's choosing.
 pub struct Expander<'a> {
-    phrases: Box<[[u8; MAX_PHRASE_LEN]; ENTRIES]>,
-    lens: [u8; ENTRIES],
+    tables: Box<Tables>,
     symbols: &'a [u8],
-    /// The last entry that was used, and how many of its bytes are still to be handed out.
-    entry: usize,
-    left: usize,
+    last_symbol: u8,
+    /// The part of the stage that is still to be handed out.
+    staged: std::ops::Range<usize>,
 }
 
-/// The entry of `symbol`, which comes after the one that had entry `before`.
 #[inline(always)]
-fn entry_of(before: usize, symbol: u8) -> usize {
-    usize::from(before as u8 == ESCAPE) << 8 | usize::from(symbol)
+fn entry_of(before: u8, symbol: u8) -> u16 {
+    u16::from(before == ESCAPE) << 8 | u16::from(symbol)
 }
 
 impl<'a> Expander<'a> {
     /// Each byte goes through `translate` on its way out, at no cost for each byte.
     pub fn new(grammar: &Grammar, symbols: &'a [u8], translate: impl Fn(u8) -> u8) -> Self {
-        let (mut phrases, mut lens) = (Box::new([[0; MAX_PHRASE_LEN]; ENTRIES]), [0; ENTRIES]);
+        let mut tables = Box::new(Tables { phrases: [0; _], stage: [0; _] });
+        let word_of = |phrase: Phrase| {
+            let mut bytes = phrase.bytes.map(&translate);
+            bytes[MAX_PHRASE_LEN] = phrase.len;
+            u64::from_le_bytes(bytes)
+        };
         for (phrase, symbol) in grammar.symbols() {
-            phrases[usize::from(symbol)] = phrase.bytes.map(&translate);
-            lens[usize::from(symbol)] = phrase.len;
+            tables.phrases[usize::from(symbol)] = word_of(phrase);
         }
         for byte in 1..=u8::MAX {
-            let entry = entry_of(ESCAPE.into(), byte);
-            (phrases[entry][0], lens[entry]) = (translate(byte), 1);
+            tables.phrases[usize::from(entry_of(ESCAPE, byte))] = word_of(Phrase::of(byte));
         }
-        Self { phrases, lens, symbols, entry: 1, left: 0 }
+        Self { tables, symbols, last_symbol: !ESCAPE, staged: 0..0 }
     }
 
-    /// Writes the next `len` bytes to the front of `output`, and may spoil the 32 after them.
-    /// Returns `false` if the symbols run out.
+    /// Fills `output` with the next bytes. Returns `false` if the symbols run out.
     #[inline]
-    pub fn fill(&mut self, output: &mut [u8], len: usize) -> bool {
-        let (mut entry, mut at) = (self.entry % ENTRIES, self.left);
-        let phrase_len = usize::from(self.lens[entry]);
-        let rest = u128::from_le_bytes(self.phrases[entry]).unbounded_shr(8 * (phrase_len - at) as u32);
-        store(output, 0, &rest.to_le_bytes());
-
-        let mut symbols = self.symbols.iter();
-        let roomy_len = len.min(output.len().saturating_sub(MAX_PHRASE_LEN));
-        while at < roomy_len {
-            let Some(&symbol) = symbols.next() else { return false };
-            entry = entry_of(entry, symbol);
-            output[at..at + MAX_PHRASE_LEN].copy_from_slice(&self.phrases[entry]);
-            at += usize::from(self.lens[entry]);
+    pub fn fill(&mut self, mut output: &mut [u8]) -> bool {
+        loop {
+            let len = output.len().min(self.staged.len());
+            let room = output.split_off_mut(..len).expect("no more than its length");
+            room.copy_from_slice(&self.tables.stage[self.staged.start..][..len]);
+            self.staged.start += len;
+            if output.is_empty() || self.symbols.is_empty() {
+                return output.is_empty();
+            }
+            self.expand_batch();
         }
-        while at < len {
-            let Some(&symbol) = symbols.next() else { return false };
-            entry = entry_of(entry, symbol);
-            store(output, at, &self.phrases[entry]);
-            at += usize::from(self.lens[entry]);
-        }
-        (self.symbols, self.entry, self.left) = (symbols.as_slice(), entry, at - len);
-        true
     }
 
     /// Whether every byte has been handed out.
-    pub fn is_at_end(&self) -> bool {
-        self.symbols.is_empty() && self.left == 0
+    pub fn is_at_end(mut self) -> bool {
+        !self.fill(&mut [0])
     }
-}
 
-/// Stores as much of `bytes` at `at` as there is room for.
-#[inline(always)]
-fn store(output: &mut [u8], at: usize, bytes: &[u8; MAX_PHRASE_LEN]) {
-    let room = &mut output[at..];
-    match room.first_chunk_mut() {
-        Some(whole) => *whole = *bytes,
-        None => room.copy_from_slice(&bytes[..room.len()]),
+    #[inline(never)]
+    fn expand_batch(&mut self) {
+        let batch = self.symbols.split_off(..self.symbols.len().min(BATCH_LEN)).expect("in range");
+        // The last batch is padded with escapes, which stand for nothing.
+        let mut symbols = [ESCAPE; BATCH_LEN + 1];
+        symbols[0] = std::mem::replace(&mut self.last_symbol, batch[batch.len() - 1]);
+        symbols[1..][..batch.len()].copy_from_slice(batch);
+        let Tables { phrases, stage } = &mut *self.tables;
+        let len = dispatch!(_ => {
+            let mut len = 0;
+            let entries: [u16; BATCH_LEN] =
+                std::array::from_fn(|at| entry_of(symbols[at], symbols[at + 1]));
+            for entries in entries.as_chunks::<8>().0 {
+                // On some CPUs a load waits until all earlier stores have their addresses, so the
+                // loads come first. The remainders only show that no index is out of range.
+                let words = entries.map(|entry| phrases[usize::from(entry) % ENTRIES]);
+                for word in words {
+                    stage[len % STAGE_LEN..][..WORD].copy_from_slice(&word.to_le_bytes());
+                    len += (word >> (8 * MAX_PHRASE_LEN)) as usize;
+                }
+            }
+            len
+        });
+        self.staged = 0..len;
     }
 }

@@ -9,20 +9,20 @@ pub(crate) const MAX_RULES: usize = 255;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Phrase {
     /// Padded with zeros. Comparing these and then the length gives the order of a dictionary.
-    pub bytes: [u8; MAX_PHRASE_LEN],
+    pub bytes: [u8; MAX_PHRASE_LEN + 1],
     pub len: u8,
 }
 
 impl Phrase {
     pub fn of(byte: u8) -> Self {
-        Self { bytes: u128::from(byte).to_le_bytes(), len: 1 }
+        Self { bytes: u64::from(byte).to_le_bytes(), len: 1 }
     }
 
     /// `None` if the two are too long together.
     pub fn followed_by(self, next: Self) -> Option<Self> {
         let len = Some(self.len + next.len).filter(|&len| usize::from(len) <= MAX_PHRASE_LEN)?;
-        let tail = u128::from_le_bytes(next.bytes) << (8 * self.len);
-        Some(Self { bytes: (u128::from_le_bytes(self.bytes) | tail).to_le_bytes(), len })
+        let tail = u64::from_le_bytes(next.bytes) << (8 * self.len);
+        Some(Self { bytes: (u64::from_le_bytes(self.bytes) | tail).to_le_bytes(), len })
     }
 }
 
@@ -84,8 +84,8 @@ mod tests {
     #[test]
     fn rules_that_look_ahead_grow_too_long_or_are_too_many_are_refused() {
         let doubling = |times: u8| (0..times).map(|rule| [rule, rule]).collect();
-        assert!(Grammar::new(vec![7], doubling(4)).is_some());
-        assert!(Grammar::new(vec![7], doubling(5)).is_none());
+        assert!(Grammar::new(vec![7], doubling(2)).is_some());
+        assert!(Grammar::new(vec![7], doubling(3)).is_none());
         assert!(Grammar::new(vec![7], vec![[0, 1]]).is_none());
         assert!(Grammar::new((0..255).collect(), vec![]).is_some());
         assert!(Grammar::new((0..255).collect(), vec![[0, 1]]).is_none());

@@ -62,7 +62,10 @@ mod tests {
                 (0..rng.usize(1..12)).map(|_| 1 + rng.u8(..3) + 16 * rng.u8(..16)).collect();
             let pick = |rng: &mut fastrand::Rng| alphabet[rng.usize(..alphabet.len())];
             let mut replacements: Vec<_> = (0..rng.usize(1..40))
-                .map(|_| Replacement { pair: [pick(&mut rng), pick(&mut rng)], symbol: rng.u8(1..) })
+                .map(|_| Replacement {
+                    pair: [pick(&mut rng), pick(&mut rng)],
+                    symbol: rng.u8(1..),
+                })
                 .collect();
             replacements.sort_by_key(|found| found.pair);
             replacements.dedup_by_key(|found| found.pair);

@@ -4,7 +4,7 @@
 
 use std::cmp::Reverse;
 
-use bwz_cpu::{dispatch, knob};
+use bwz_cpu::dispatch;
 
 use crate::grammar::Phrase;
 use crate::kernel::{CHUNK_LEN, Chunk, Kernel};
@@ -15,12 +15,57 @@ use crate::{ESCAPE, Grammar};
 const SPAN_LEN: usize = 256;
 /// Counts of pairs in the sample must fit 16 bits.
 const MAX_SAMPLE_CHUNKS: usize = 4;
+const MIN_SPANS: usize = 32;
+/// The sample is about one part in this many.
+const SAMPLE_SHARE: usize = 32;
+/// More rounds of fewer pairs leave 2% fewer symbols, and take a third longer.
+const MAX_ROUNDS: usize = 5;
+const MAX_ROUND_LEN: usize = 32;
+/// Replacing pays if it takes away one symbol in this many.
+const MIN_GAIN_SHARE: usize = 10;
+/// A pair must be used this often, and for one byte in this many.
+const MIN_USES: usize = 400;
+const MIN_USE_SHARE: usize = 2000;
+/// A pair must account for one in this many uses of its rarer symbol. Joining symbols that meet by
+/// chance, as in hexadecimal numbers, makes the output larger.
+const MIN_BOND_SHARE: usize = 8;
+/// A pair takes a byte's symbol only if it is this many times as frequent as that byte.
+const USES_PER_ESCAPE: usize = 8;
+
+/// What a byte is in text. Words and numbers keep their bounds, since contexts end there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    /// Joins only other letters.
+    Letter,
+    /// Joins neither letters nor digits.
+    Digit,
+    /// Anything else.
+    Other,
+}
+
+impl Class {
+    /// The class of an ASCII character.
+    pub fn of(byte: u8) -> Self {
+        match byte {
+            b'a'..=b'z' | b'A'..=b'Z' => Self::Letter,
+            b'0'..=b'9' => Self::Digit,
+            _ => Self::Other,
+        }
+    }
+
+    fn joins(self, next: Self) -> bool {
+        (self == Self::Letter) == (next == Self::Letter) && [self, next] != [Self::Digit; 2]
+    }
+}
 
 /// The grammar, and how many of its pairs each round replaces.
-pub(crate) fn grammar(bytes: &[u8], is_letter: &dyn Fn(u8) -> bool) -> Option<(Grammar, Vec<usize>)> {
-    let mut learner = Learner::new(bytes, is_letter)?;
+pub(crate) fn grammar(
+    bytes: &[u8],
+    class_of: &dyn Fn(u8) -> Class,
+) -> Option<(Grammar, Vec<usize>)> {
+    let mut learner = Learner::new(bytes, class_of)?;
     let mut round_lens = Vec::new();
-    while round_lens.len() < knob("ROUNDS", 8) {
+    while round_lens.len() < MAX_ROUNDS {
         let replacements = learner.choose_round();
         if replacements.is_empty() {
             break;
@@ -29,12 +74,12 @@ pub(crate) fn grammar(bytes: &[u8], is_letter: &dyn Fn(u8) -> bool) -> Option<(G
         learner.apply(&replacements);
     }
     let left = learner.sample.iter().map(|(_, len)| len).sum::<usize>() + learner.escapes;
-    let pays = left * 100 < learner.sample_len * knob("PAYS", 90);
+    let pays = left < learner.sample_len - learner.sample_len / MIN_GAIN_SHARE;
     pays.then(|| (learner.into_grammar(), round_lens))
 }
 
 struct Learner<'a> {
-    is_letter: &'a dyn Fn(u8) -> bool,
+    class_of: &'a dyn Fn(u8) -> Class,
     /// In symbols: `value ^ escape` for each value, so that the escape is 0 as the kernels need.
     sample: Vec<(Box<Chunk>, usize)>,
     sample_len: usize,
@@ -53,11 +98,11 @@ struct Learner<'a> {
 }
 
 impl<'a> Learner<'a> {
-    fn new(bytes: &[u8], is_letter: &'a dyn Fn(u8) -> bool) -> Option<Self> {
+    fn new(bytes: &[u8], class_of: &'a dyn Fn(u8) -> Class) -> Option<Self> {
         /// A prime, so that the bytes counted are not in step with the columns of a table.
         const COUNT_STEP: usize = 13;
-        let spans = (bytes.len() / SPAN_LEN / knob("SHARE", 32))
-            .clamp(knob("MINSPANS", 32), MAX_SAMPLE_CHUNKS * CHUNK_LEN / SPAN_LEN - 1);
+        let spans = (bytes.len() / SPAN_LEN / SAMPLE_SHARE)
+            .clamp(MIN_SPANS, MAX_SAMPLE_CHUNKS * CHUNK_LEN / SPAN_LEN - 1);
         let sample_len = Some(spans * SPAN_LEN).filter(|&len| len <= bytes.len())?;
 
         let mut byte_counts = [0; 256];
@@ -84,9 +129,9 @@ impl<'a> Learner<'a> {
             }
             (len > 0).then_some((chunk, len))
         });
-        let min_count = (knob("MINUSES", 400) * sample_len / bytes.len()).max(sample_len / knob("MINSHARE", 2000));
+        let min_count = (MIN_USES * sample_len / bytes.len()).max(sample_len / MIN_USE_SHARE);
         Some(Self {
-            is_letter,
+            class_of,
             sample: sample.collect(),
             sample_len,
             escape,
@@ -125,28 +170,32 @@ impl<'a> Learner<'a> {
         let (mut is_first, mut is_second, mut chosen) = ([false; 256], [false; 256], Vec::new());
         let mut is_barred = [false; 256];
         is_barred[usize::from(ESCAPE)] = true;
-        let mut top = 0;
+        let mut uses = [0; 256];
+        for (chunk, len) in &self.sample {
+            chunk[..*len].iter().for_each(|&symbol| uses[usize::from(symbol)] += 1);
+        }
         for (count, pair) in self.frequent_pairs() {
             let [first, second] = pair.map(usize::from);
             // If no two pairs can overlap, equal text parses alike wherever it stands.
             if is_barred[first] || is_barred[second] || is_second[first] || is_first[second] {
                 continue;
             }
-            if first == second && knob("AA", 1) == 0 { continue; }
+            if count * MIN_BOND_SHARE < uses[first].min(uses[second]) {
+                continue;
+            }
             let Some(phrase) = self.joined(pair) else { continue };
-            top = top.max(count);
-            if count * knob("SPREAD", 1000) < top { break; }
             self.spare.retain(|(symbol, _)| !pair.contains(symbol));
             let Some((symbol, escapes)) =
-                self.spare.pop_if(|(_, escapes)| *escapes * knob("ESC", 8) < 256 * count)
+                self.spare.pop_if(|(_, escapes)| *escapes * USES_PER_ESCAPE < 256 * count)
             else {
                 break;
             };
             self.escapes += escapes / 256;
-            (is_first[first], is_second[second], is_barred[usize::from(symbol)]) = (true, true, true);
+            (is_first[first], is_second[second], is_barred[usize::from(symbol)]) =
+                (true, true, true);
             self.phrases[usize::from(symbol)] = phrase;
             chosen.push(Replacement { pair, symbol });
-            if chosen.len() == knob("PER", 24) {
+            if chosen.len() == MAX_ROUND_LEN {
                 break;
             }
         }
@@ -156,9 +205,8 @@ impl<'a> Learner<'a> {
     /// What a pair would stand for, unless that is too long or joins a word to what is beside it.
     fn joined(&self, pair: [u8; 2]) -> Option<Phrase> {
         let [first, second] = pair.map(|symbol| self.phrases[usize::from(symbol)]);
-        let (a, b) = ((self.is_letter)(first.bytes[usize::from(first.len) - 1]), (self.is_letter)(second.bytes[0]));
-        let is_alike = match knob("LETTERS", 1) { 0 => true, 1 => a == b, 2 => a == b || a, _ => a == b || b };
-        first.followed_by(second).filter(|_| is_alike)
+        let meeting = [first.bytes[usize::from(first.len) - 1], second.bytes[0]].map(self.class_of);
+        first.followed_by(second).filter(|_| meeting[0].joins(meeting[1]))
     }
 
     fn apply(&mut self, replacements: &[Replacement]) {
@@ -184,10 +232,13 @@ impl<'a> Learner<'a> {
         let bytes: Vec<u8> = (0..=u8::MAX).filter(is_plain).collect();
         let symbols = bytes.iter().map(|byte| byte ^ self.escape);
         let mut rule_of = [0; 256];
-        for (symbol, rule) in symbols.chain(self.pairs.iter().map(|found| found.symbol)).zip(0..=u8::MAX) {
+        for (symbol, rule) in
+            symbols.chain(self.pairs.iter().map(|found| found.symbol)).zip(0..=u8::MAX)
+        {
             rule_of[usize::from(symbol)] = rule;
         }
-        let pairs = self.pairs.iter().map(|found| found.pair.map(|symbol| rule_of[usize::from(symbol)]));
+        let pairs =
+            self.pairs.iter().map(|found| found.pair.map(|symbol| rule_of[usize::from(symbol)]));
         Grammar::new(bytes, pairs.collect()).expect("each pair was checked")
     }
 }

@@ -8,20 +8,20 @@
 //! This crate serves the `bwz` crate, and may change in any release.
 //!
 //! ```
-//! use bwz_pairs::{Expander, Grammar, Replacer};
+//! use bwz_pairs::{Class, Expander, Grammar, Replacer};
 //!
 //! let text = b"the cat and the hat and the bat ".repeat(1000);
-//! let replacer = Replacer::learn(&text, |byte| byte.is_ascii_alphabetic()).expect("pairs pay");
+//! let replacer = Replacer::learn(&text, Class::of).expect("pairs pay");
 //! let mut symbols = vec![0; text.len()];
 //! let count = replacer.forward(&text, &mut symbols).expect("room enough");
-//! assert!(count < text.len() / 3);
+//! assert!(count < text.len() * 2 / 3);
 //!
 //! let mut header = Vec::new();
 //! replacer.grammar().write(&mut header);
 //! let grammar = Grammar::read(&mut &header[..]).expect("as it was written");
 //! let mut back = vec![0; text.len()];
 //! let mut expander = Expander::new(&grammar, &symbols[..count], |byte| byte);
-//! assert!(expander.fill(&mut back, text.len()) && expander.is_at_end());
+//! assert!(expander.fill(&mut back) && expander.is_at_end());
 //! assert_eq!(back, text);
 //! ```
 
@@ -45,9 +45,10 @@ mod vector;
 
 pub use expand::Expander;
 pub use grammar::Grammar;
+pub use learn::Class;
 pub use replace::Replacer;
 
 /// The symbol that stands for nothing, and makes the next one stand for the byte of its own value.
 pub const ESCAPE: u8 = 0;
-/// No symbol stands for more bytes, so that one vector holds them.
-pub const MAX_PHRASE_LEN: usize = 16;
+/// No symbol stands for more bytes, so that one word holds them and their number.
+pub const MAX_PHRASE_LEN: usize = 7;

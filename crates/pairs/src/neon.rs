@@ -35,7 +35,12 @@ impl Kernel for Neon {
 
 impl Shuffles for Neon {
     #[inline(always)]
-    fn find_pairs(self, tables: &[Table], firsts: &[u8; 64], seconds: &[u8; 64]) -> ([u8; 64], u64) {
+    fn find_pairs(
+        self,
+        tables: &[Table],
+        firsts: &[u8; 64],
+        seconds: &[u8; 64],
+    ) -> ([u8; 64], u64) {
         let (firsts, seconds): ([uint8x16_t; 4], [uint8x16_t; 4]) = (cast(*firsts), cast(*seconds));
         let (mut symbols, mut found): (_, [uint8x16_t; 4]) = (firsts, cast([0u8; 64]));
         for table in tables {

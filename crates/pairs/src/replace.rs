@@ -4,7 +4,7 @@ use bwz_cpu::{dispatch, set_bits};
 
 use crate::kernel::{CHUNK_LEN, Chunk, Kernel};
 use crate::round::{Replacement, Round};
-use crate::{ESCAPE, Grammar, learn};
+use crate::{Class, ESCAPE, Grammar, learn};
 
 /// A grammar, and the rounds in which its pairs are replaced.
 #[derive(Clone, Debug)]
@@ -17,9 +17,9 @@ pub struct Replacer {
 
 impl Replacer {
     /// Chooses pairs from a sample of `bytes`; `None` if they would take too few symbols away.
-    /// `is_letter` tells the bytes that words are made of.
-    pub fn learn(bytes: &[u8], is_letter: impl Fn(u8) -> bool) -> Option<Self> {
-        let (grammar, round_lens) = learn::grammar(bytes, &is_letter)?;
+    /// `class_of` tells what each byte is in text.
+    pub fn learn(bytes: &[u8], class_of: impl Fn(u8) -> Class) -> Option<Self> {
+        let (grammar, round_lens) = learn::grammar(bytes, &class_of)?;
         let symbols: Vec<u8> = grammar.symbols().into_iter().map(|(_, symbol)| symbol).collect();
         let (byte_symbols, pair_symbols) = symbols.split_at(grammar.bytes.len());
         let mut symbol_of = [ESCAPE; 256];

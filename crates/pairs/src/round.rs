@@ -44,7 +44,8 @@ impl Table {
             return false;
         }
         let change = self.hashes[0][a] ^ self.hashes[1][b] ^ self.len;
-        let nodes = self.hashes.as_flattened_mut().iter_mut().zip(self.components.as_flattened_mut());
+        let nodes =
+            self.hashes.as_flattened_mut().iter_mut().zip(self.components.as_flattened_mut());
         for (hash, component) in nodes.filter(|(_, component)| **component == moving) {
             (*hash, *component) = (*hash ^ change, staying);
         }

@@ -18,7 +18,8 @@ pub(crate) static SURVIVORS: [[u8; 8]; 256] = {
 pub(crate) trait Shuffles: Copy {
     /// `firsts` with the replacement at each place where it forms a pair with `seconds`, and a bit
     /// for each such place.
-    fn find_pairs(self, tables: &[Table], firsts: &[u8; 64], seconds: &[u8; 64]) -> ([u8; 64], u64);
+    fn find_pairs(self, tables: &[Table], firsts: &[u8; 64], seconds: &[u8; 64])
+    -> ([u8; 64], u64);
 
     /// The symbols at `places`.
     fn shuffle(self, symbols: [u8; 8], places: [u8; 8]) -> [u8; 8];
@@ -35,23 +36,36 @@ fn without_overlaps(found: u64) -> u64 {
 }
 
 #[inline(always)]
-pub(crate) fn replace(simd: impl Shuffles, tables: &[Table], chunk: &mut Chunk, len: usize) -> usize {
+pub(crate) fn replace(
+    simd: impl Shuffles,
+    tables: &[Table],
+    chunk: &mut Chunk,
+    len: usize,
+) -> usize {
     // The escape is in no pair, so the padding comes through whole.
     chunk[len..][..65].fill(ESCAPE);
-    let (mut count, mut carry) = (0, 0);
-    for at in (0..len.min(CHUNK_LEN)).step_by(64) {
-        let step = |at: usize| chunk[at..].first_chunk().expect("room for a step");
-        let (symbols, found) = simd.find_pairs(tables, step(at), step(at + 1));
+    // On some CPUs a load waits until all earlier stores have their addresses. The stores that close
+    // gaps have theirs late, so they get a pass of their own.
+    let (mut drops, mut carry) = ([0; CHUNK_LEN / 64], 0);
+    let drops = &mut drops[..len.min(CHUNK_LEN).div_ceil(64)];
+    for (at, dropped) in (0..).step_by(64).zip(&mut *drops) {
+        let step: &mut [u8; 65] = chunk[at..].first_chunk_mut().expect("room for a step");
+        let (firsts, seconds) = (step.first_chunk().expect("64"), step.last_chunk().expect("64"));
+        let (symbols, found) = simd.find_pairs(tables, firsts, seconds);
+        step[..64].copy_from_slice(&symbols);
         let taken = without_overlaps(found & !carry);
-        let dropped = taken << 1 | carry;
-        carry = taken >> 63;
+        (*dropped, carry) = (taken << 1 | carry, taken >> 63);
+    }
+    let mut count = 0;
+    for (at, dropped) in (0..).step_by(64).zip(drops) {
+        let symbols: [u8; 64] = *chunk[at..].first_chunk().expect("room for a step");
         // Writing stays behind reading, since no step grows.
         let room: &mut [u8; 72] = chunk[count % CHUNK_LEN..].first_chunk_mut().expect("room");
-        let mut filled = 0;
-        for (group, dropped) in symbols.as_chunks().0.iter().zip(dropped.to_le_bytes()) {
-            let survivors = simd.shuffle(*group, SURVIVORS[usize::from(dropped)]);
+        let (mut filled, mut dropped) = (0, *dropped);
+        for group in symbols.as_chunks().0 {
+            let survivors = simd.shuffle(*group, SURVIVORS[usize::from(dropped as u8)]);
             room[filled..filled + 8].copy_from_slice(&survivors);
-            filled += dropped.count_zeros() as usize;
+            (filled, dropped) = (filled + (dropped as u8).count_zeros() as usize, dropped >> 8);
         }
         count += filled;
     }

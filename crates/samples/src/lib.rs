@@ -1,5 +1,6 @@
 //! Seeded sample data for tests and benchmarks. Each generator returns exactly `len` bytes.
 
+pub mod deflated;
 mod reseal;
 
 use fastrand::Rng;

@@ -1,27 +1,37 @@
 //! "A block's payload"
 
-use super::filters::Recipe;
-use super::{Features, Input, arithmetic, cumulative, huffman};
+use super::filters::FilterList;
+use super::{Features, Input, arithmetic, cumulative, huffman, reduced};
 
 pub fn decode(
-    kind: u64,
+    mut kind: u64,
     mut input: Input,
     original_len: usize,
     address: &dyn Fn(usize) -> usize,
     features: &mut Features,
 ) -> Vec<u8> {
+    let packed_len = input.size();
+    let mut filter_list =
+        FilterList::read(&mut input, if packed_len == 0 { original_len } else { packed_len });
+    let mut pairs = None;
+    if kind == 7 {
+        features.insert("reduced");
+        assert!(filter_list.cuts.is_empty());
+        filter_list.cuts = reduced::cuts(&mut input, features);
+        pairs = reduced::Pairs::read(&mut input);
+        kind = input.little_endian(1);
+    }
     features.insert(
         ["stored", "huffman", "lean", "rich", "", "interleaved", "cumulative"][kind as usize],
     );
-    let packed_len = input.size();
-    let recipe = Recipe::read(&mut input, if packed_len == 0 { original_len } else { packed_len });
-    let (noise_len, k) = recipe.noise_and_kept_lens();
+    let (stored_len, literal_len) = filter_list.stored_and_literal_lens();
+    let k = pairs.as_ref().map_or(literal_len, |pairs| pairs.symbol_count);
     let unshifted =
         |bytes: &[u8]| bytes.iter().map(|byte| byte.wrapping_sub(1)).collect::<Vec<_>>();
 
-    let (noise, kept);
+    let (stored, literals);
     if kind == 0 {
-        (noise, kept) = (unshifted(input.take(noise_len)), unshifted(input.0));
+        (stored, literals) = (unshifted(input.take(stored_len)), unshifted(input.0));
     } else {
         let streams = if kind == 5 { 4 } else { 1 };
         let set = matches!(kind, 1 | 5).then(|| huffman::Parameters::read(&mut input, streams));
@@ -35,7 +45,7 @@ pub fn decode(
         features.extend((pieces.len() > 1).then_some("several pieces"));
         features.extend((pieces[0].rows.len() > 1).then_some("several entry points"));
         features.extend((parts > 1).then_some("several parts"));
-        noise = unshifted(input.take(noise_len));
+        stored = unshifted(input.take(stored_len));
         let column = match set {
             Some(parameters) => huffman::decode(parameters, input.0, features),
             None if kind == 6 => cumulative::decode([input.take(coded_lens[0]), input.0], k),
@@ -45,11 +55,16 @@ pub fn decode(
             }),
         };
         let mut column = Input(&column);
-        kept = pieces.iter().flat_map(|piece| invert(column.take(piece.len), piece)).collect();
+        literals = pieces.iter().flat_map(|piece| invert(column.take(piece.len), piece)).collect();
     }
-    assert_eq!(kept.len(), k);
+    assert_eq!(literals.len(), k);
+    let literals = match pairs {
+        Some(pairs) => pairs.expand(&literals, features),
+        None => literals,
+    };
+    assert_eq!(literals.len(), literal_len);
 
-    let bytes = recipe.undo(kept, noise, address, features);
+    let bytes = filter_list.undo(literals, stored, address, features);
     if packed_len == 0 {
         return bytes;
     }

@@ -15,11 +15,11 @@ enum Filter {
     Operands { flags: usize, counts: [usize; 5] },
 }
 
-pub struct Recipe {
+pub struct FilterList {
     n: usize,
     is_reordered: bool,
     segments: Vec<(Range<usize>, Filter)>,
-    cuts: Vec<(Range<usize>, usize)>,
+    pub cuts: Vec<(Range<usize>, usize)>,
 }
 
 /// `count` spans, each with what `rest` reads after it.
@@ -38,7 +38,7 @@ fn spans<T>(
     (0..count).map(span).collect()
 }
 
-impl Recipe {
+impl FilterList {
     pub fn read(input: &mut Input, n: usize) -> Self {
         let first = input.size();
         let segments = spans(input, first / 2, |input| match input.take(1)[0] {
@@ -58,16 +58,16 @@ impl Recipe {
         }
     }
 
-    pub fn noise_and_kept_lens(&self) -> (usize, usize) {
-        let noise = self.cuts.iter().filter(|(_, distance)| *distance == 0);
+    pub fn stored_and_literal_lens(&self) -> (usize, usize) {
+        let stored = self.cuts.iter().filter(|(_, distance)| *distance == 0);
         let cut: usize = self.cuts.iter().map(|(span, _)| span.len()).sum();
-        (noise.map(|(span, _)| span.len()).sum(), self.n - cut)
+        (stored.map(|(span, _)| span.len()).sum(), self.n - cut)
     }
 
     pub fn undo(
         self,
-        mut kept: Vec<u8>,
-        noise: Vec<u8>,
+        mut literals: Vec<u8>,
+        stored: Vec<u8>,
         address: &dyn Fn(usize) -> usize,
         features: &mut Features,
     ) -> Vec<u8> {
@@ -75,24 +75,25 @@ impl Recipe {
             features.insert("letters");
             let mut sorted = ORDER.to_vec();
             sorted.sort();
-            for byte in &mut kept {
+            for byte in &mut literals {
                 *byte = sorted.binary_search(byte).map_or(*byte, |i| ORDER[i]);
             }
         }
 
-        let (mut bytes, mut kept, mut noise) = (Vec::new(), kept.into_iter(), noise.into_iter());
+        let (mut bytes, mut literals, mut stored) =
+            (Vec::new(), literals.into_iter(), stored.into_iter());
         for (span, distance) in self.cuts {
-            features.insert(if distance == 0 { "noise" } else { "repeat" });
-            bytes.extend(kept.by_ref().take(span.start - bytes.len()));
+            features.insert(if distance == 0 { "incompressible" } else { "near match" });
+            bytes.extend(literals.by_ref().take(span.start - bytes.len()));
             for at in span {
                 bytes.push(if distance == 0 {
-                    noise.next().unwrap()
+                    stored.next().unwrap()
                 } else {
                     bytes[at - distance]
                 });
             }
         }
-        bytes.extend(kept);
+        bytes.extend(literals);
 
         for (span, filter) in self.segments {
             let positions: Vec<usize> = span.clone().collect();

@@ -4,12 +4,16 @@
 mod arithmetic;
 mod block;
 mod cumulative;
+mod deflate;
 mod far;
 mod filters;
+mod frames;
 mod huffman;
 pub mod members;
 mod operands;
 pub mod parity;
+mod predictor;
+mod reduced;
 
 use std::collections::BTreeSet;
 
@@ -28,7 +32,7 @@ pub fn decode_as_first_release(file: &[u8]) -> Vec<u8> {
     const KNOWN: [&str; 25] = [
         "joined streams",
         "index page",
-        "addition",
+        "skippable",
         "parity",
         "stored",
         "huffman",
@@ -41,8 +45,8 @@ pub fn decode_as_first_release(file: &[u8]) -> Vec<u8> {
         "several tables",
         "packed runs",
         "letters",
-        "noise",
-        "repeat",
+        "incompressible",
+        "near match",
         "x86",
         "arm64",
         "lines",
@@ -83,6 +87,7 @@ fn stream<'a>(
     assert_eq!(input.take(5), b"BWZ\x1a\x01");
     let (mut data, mut page, mut headers) = (Vec::new(), vec![1], Vec::new());
     let (mut sources, mut has_descriptor) = (Vec::new(), false);
+    let mut frames = frames::Frames::default();
     loop {
         let sealed = input.take(29);
         assert_eq!(input.little_endian(4), crc(sealed));
@@ -90,12 +95,16 @@ fn stream<'a>(
         assert_eq!(header.take(4), [0xb7, 0x5a, 0xe1, 0x9c]);
         let [kind, offset, original_len, payload_len, content_crc, payload_crc] =
             [1, 8, 4, 4, 4, 4].map(|size| header.little_endian(size));
-        let payload = input.take(payload_len as usize);
+        let mut payload = input.take(payload_len as usize);
         assert_eq!((offset, payload_crc), (data.len() as u64, crc(payload)));
         match kind {
-            0..=6 => {
+            0..=7 | 0x40..=0x47 => {
+                if kind >= 0x40 {
+                    frames.add_table(&mut payload, data.len());
+                }
+                let kind = kind % 0x40;
                 let (offset, len) = (offset as usize, original_len as usize);
-                let (bytes, kept) = if kind == 4 {
+                let (bytes, literals) = if kind == 4 {
                     has_descriptor = true;
                     far::decode(Input(payload), (offset, len), &sources, features)
                 } else {
@@ -103,23 +112,27 @@ fn stream<'a>(
                     (bytes.clone(), bytes)
                 };
                 assert_eq!((bytes.len(), crc(&bytes)), (len, content_crc));
-                sources.extend(has_descriptor.then_some((offset, kept)));
+                sources.extend(has_descriptor.then_some((offset, literals)));
                 data.extend(bytes);
             }
             0x7e | 0x7f => {
                 page.extend((page.len() as u32 + 4).to_le_bytes());
                 assert_eq!((payload, content_crc), (&page[..], crc(&headers)));
                 if kind == 0x7f {
-                    return data;
+                    return frames.rebuild(data, features);
                 }
                 features.insert("index page");
                 (page, headers) = (vec![0], Vec::new());
                 continue;
             }
-            0x90 => has_descriptor = far::reach(&mut Input(payload)).0 > 0,
+            0x90 => has_descriptor = far::descriptor(&mut Input(payload)).0 > 0,
             0x91 => member_pages.push(payload),
             0x92 | 0x93 => drop(features.insert("parity")),
-            0x80.. => drop(features.insert("addition")),
+            0x94 => {
+                frames.original_len = Some(Input(payload).little_endian(8) as usize);
+                page[0] |= 2;
+            }
+            0x80.. => drop(features.insert("skippable")),
             _ => panic!("a newer decoder is needed"),
         }
         page.extend([original_len, payload_len].into_iter().flat_map(varint));

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::format_reader::{self, FormatReader, Streams};
 use super::repair;
 use crate::container::index::Index;
+use crate::frames::SeekMap;
 use crate::io::BufferedInput;
 use crate::stream::Purpose;
 use crate::{Damage, DecoderOptions, Error, Format, Place, Summary};
@@ -37,7 +38,7 @@ pub struct Decoder<R> {
     stop: u64,
     state: State,
     /// `None` until a seek asks for it; then `None` inside if the input has no usable one.
-    index: Option<Option<Arc<Index>>>,
+    index: Option<Option<Arc<SeekMap>>>,
     /// Whether parity is still to be looked for after damage.
     may_repair: bool,
 }
@@ -230,7 +231,7 @@ impl<R: Read> Decoder<R> {
             return Ok(Vec::new());
         };
         let pages = index.take_member_pages(&mut self.source)?;
-        self.index = Some(Some(index.into()));
+        self.index = Some(SeekMap::new(index).map(Arc::new));
         Ok(pages)
     }
 
@@ -270,9 +271,9 @@ impl<R: Read> Decoder<R> {
         Ok(())
     }
 
-    fn load_index(&mut self) -> Result<Option<Arc<Index>>, Error> {
+    fn load_index(&mut self) -> Result<Option<Arc<SeekMap>>, Error> {
         if self.index.is_none() {
-            self.index = Some(self.read_index(false)?.map(Arc::new));
+            self.index = Some(self.read_index(false)?.and_then(SeekMap::new).map(Arc::new));
         }
         Ok(self.index.clone().flatten())
     }
@@ -307,16 +308,16 @@ impl<R: Read> Decoder<R> {
             }
             return Ok(());
         };
-        let Some((number, entry)) = index.block_at(target) else {
+        let Some(start) = index.target(&mut self.source, target)? else {
             (self.at_hand, self.state) = (index.original_len..index.original_len, State::Ended);
             return Ok(());
         };
-        (self.at_hand, self.state) = (entry.offset..entry.offset, State::Failed);
+        (self.at_hand, self.state) = (start.offset..start.offset, State::Failed);
         let reader = self
             .reader
             .get_or_insert_with(|| FormatReader::new(Format::Bwz, &self.options, Purpose::Decode));
         if let Streams::Bwz(reader) = &mut reader.streams {
-            reader.jump(&mut self.source, &index, (number, entry))?;
+            reader.jump(&mut self.source, &index, start)?;
             self.state = State::Reading;
         }
         Ok(())
@@ -370,10 +371,7 @@ impl<R: Read + Seek> Decoder<R> {
     /// which to split the work on a file. `None` for a `.bz2`, or if the index is damaged.
     pub fn block_bounds(&mut self) -> Result<Option<Vec<u64>>, Error> {
         self.source.raw.allow_seeking()?;
-        let bounds = |index: Arc<Index>| {
-            index.blocks.iter().map(|block| block.offset).chain([index.original_len]).collect()
-        };
-        Ok(self.load_index()?.map(bounds))
+        self.load_index()?.map(|index| index.block_bounds(&mut self.source)).transpose()
     }
 
     /// The sizes of a `.bwz` from its index, without decoding or checking its blocks. A `.bz2`, or a

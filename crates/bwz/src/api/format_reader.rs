@@ -5,9 +5,10 @@ use std::io::Read;
 use std::ops::Range;
 
 use crate::container::record;
+use crate::frames::FrameReader;
 use crate::io::BufferedInput;
 use crate::io::Progress;
-use crate::stream::{Purpose, StreamReader};
+use crate::stream::Purpose;
 use crate::{Damage, DecoderOptions, Error, Format, Place, bz2};
 
 pub(crate) struct FormatReader {
@@ -20,7 +21,7 @@ pub(crate) struct FormatReader {
 
 /// The reader of the streams of one format that stand end to end.
 pub(crate) enum Streams {
-    Bwz(Box<StreamReader>),
+    Bwz(Box<FrameReader>),
     Bz2(Box<bz2::Bz2Reader>),
 }
 
@@ -61,7 +62,7 @@ pub(crate) fn detect(source: &mut BufferedInput<impl Read>) -> Result<Format, Er
 impl Streams {
     fn new(format: Format, options: &DecoderOptions, purpose: Purpose, progress: Progress) -> Self {
         match format {
-            Format::Bwz => Self::Bwz(StreamReader::new(options, purpose, progress).into()),
+            Format::Bwz => Self::Bwz(FrameReader::new(options, purpose, progress).into()),
             Format::Bz2 => Self::Bz2(
                 bz2::Bz2Reader::new(options, purpose == Purpose::Salvage, progress).into(),
             ),
@@ -83,10 +84,10 @@ impl FormatReader {
     }
 
     /// In salvage: the pages of member lists that have been met, each with its stream's offset.
-    pub fn member_pages(&self) -> &[(u64, Vec<u8>)] {
+    pub fn member_pages(&self) -> Vec<(u64, &[u8])> {
         match &self.streams {
-            Streams::Bwz(reader) => reader.member_pages(),
-            Streams::Bz2(_) => &[],
+            Streams::Bwz(reader) => reader.member_pages().collect(),
+            Streams::Bz2(_) => Vec::new(),
         }
     }
 

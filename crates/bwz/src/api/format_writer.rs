@@ -4,7 +4,9 @@ use std::io::{Read, Write};
 
 use super::rsyncable::Rsyncable;
 use crate::bz2::Bz2Writer;
+use crate::frames::FrameWriter;
 use crate::io::read_some;
+use crate::options::Recompression;
 use crate::stream::StreamWriter;
 use crate::{EncoderOptions, Error, Format};
 
@@ -74,6 +76,10 @@ impl BlockWriter for StreamWriter {
     }
 }
 
+impl BlockWriter for FrameWriter {
+    forward_to_own_methods!();
+}
+
 impl BlockWriter for Bz2Writer {
     forward_to_own_methods!();
 }
@@ -82,7 +88,14 @@ impl FormatWriter {
     pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
         options.check()?;
         let blocks: Box<dyn BlockWriter> = match options.format {
-            Format::Bwz => Box::new(StreamWriter::new(options)?),
+            Format::Bwz => match options.chosen_recompression() {
+                Recompression::Off => Box::new(StreamWriter::new(options)?),
+                Recompression::On => Box::new(FrameWriter::new(options)?),
+                Recompression::Usual => match FrameWriter::new(options) {
+                    Err(Error::MemoryLimit { .. }) => Box::new(StreamWriter::new(options)?),
+                    writer => Box::new(writer?),
+                },
+            },
             Format::Bz2 => Box::new(Bz2Writer::new(options)?),
         };
         let rsyncable = options.rsyncable.then(|| Rsyncable::new(blocks.block_len()));

@@ -131,7 +131,7 @@ fn salvage(
     if is_damaged {
         damaged_members.add_gap(end..end);
         damaged_members
-            .finish(reader.member_pages(), end)
+            .finish(&reader.member_pages(), end)
             .try_for_each(|member| visit(Salvage::Touched(&member)))?;
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use super::format_reader::FormatReader;
 use crate::Format;
-use crate::container::index::Index;
+use crate::frames::{REBUILD_BYTES, SeekMap};
 use crate::runtime::memory;
 
 /// The sizes of a compressed file.
@@ -25,19 +25,27 @@ pub struct Summary {
     pub window: u64,
     /// How much parity it has, in percent.
     pub parity: u32,
+    /// Whether it holds deflate streams in [recompressed](crate::EncoderOptions::recompress) form.
+    pub recompressed: bool,
+}
+
+fn memory_needed(block_len: usize, has_frames: bool) -> u64 {
+    memory::needed(memory::decoding_len(block_len)) + if has_frames { REBUILD_BYTES } else { 0 }
 }
 
 impl Summary {
-    pub(super) fn of_index(index: &Index) -> Self {
+    pub(super) fn of_index(map: &SeekMap) -> Self {
+        let index = &map.index;
         Self {
             format: Format::Bwz,
             compressed_len: index.compressed_len,
-            original_len: index.original_len,
+            original_len: map.original_len,
             streams: index.streams,
             blocks: index.blocks.len() as u64,
-            memory_needed: memory::needed(index.largest_block),
+            memory_needed: memory_needed(index.largest_block, map.has_frames()),
             window: index.window,
             parity: index.parity.into(),
+            recompressed: map.has_frames(),
         }
     }
 
@@ -50,9 +58,10 @@ impl Summary {
             original_len: progress.known_len,
             streams: progress.streams,
             blocks: progress.blocks,
-            memory_needed: memory::needed(progress.largest_block),
+            memory_needed: memory_needed(progress.largest_block, progress.has_annotations),
             window: progress.window,
             parity: progress.parity.into(),
+            recompressed: progress.has_annotations,
         }
     }
 }

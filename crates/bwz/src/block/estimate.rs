@@ -6,7 +6,7 @@ use bwz_mtf::Alphabet;
 use super::column_to_symbols;
 
 /// The coded length of a sample of a block.
-pub(super) fn of_bytes(sample: &[u8], scratch: &mut Buffer) -> usize {
+pub(crate) fn of_bytes(sample: &[u8], scratch: &mut Buffer) -> usize {
     let mut column = vec![0; sample.len()];
     bwz_bwt::forward(sample, &mut column, scratch);
     of_column(&column, scratch)

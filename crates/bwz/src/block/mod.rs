@@ -3,7 +3,7 @@
 pub mod alphabet_map;
 mod chain;
 mod choice;
-mod estimate;
+pub mod estimate;
 mod match_list;
 mod number_rows;
 mod packed_runs;

@@ -97,9 +97,16 @@ impl Payload {
         let (stored_len, literals) = (filter_list.noise_len(), filter_list.kept_len());
         let may_reduce = matches!(preparation, Preparation::Filters(_, Repertoire::Full, _));
         let pairs = may_reduce
-            .then(|| reduction::replace_pairs(&mut block[..literals], &filter_list, &mut body[stored_len..]))
+            .then(|| {
+                reduction::replace_pairs(
+                    &mut block[..literals],
+                    &filter_list,
+                    &mut body[stored_len..],
+                )
+            })
             .flatten();
-        let is_reduced = pairs.is_some() || may_reduce && reduction::suits_coded_list(filter_list.cuts());
+        let is_reduced =
+            pairs.is_some() || may_reduce && reduction::suits_coded_list(filter_list.cuts());
 
         let mut head = Vec::new();
         let is_packed = matches!(preparation, Preparation::PackedRuns);
@@ -112,7 +119,6 @@ impl Payload {
         }
 
         let literals = &block[..pairs.map_or(literals, |pairs| pairs.symbol_count)];
-        if bwz_cpu::knob("TRACE", 0) == 2 { eprintln!("{} {} {} {}", literals.len(), filter_list.kept_len(), filter_list.cuts().len(), head.len()); }
         let column = &mut body[stored_len..][..literals.len()];
         let is_hurried = matches!(preparation, Preparation::Filters(Goal::Speed, ..));
         let effort = if is_hurried { Effort::Quick } else { Effort::Full };
@@ -165,10 +171,12 @@ impl Payload {
         self.head.len() + self.body.len()
     }
 
-    pub fn crc(&self) -> u32 {
+    /// The CRC of the payload and then `tail`.
+    pub fn crc_with(&self, tail: &[u8]) -> u32 {
         let mut crc = crc32fast::Hasher::new();
         crc.update(&self.head);
         crc.update(&self.body);
+        crc.update(tail);
         crc.finalize()
     }
 
@@ -214,7 +222,8 @@ pub(crate) fn decode(
     })?;
 
     let (filter_list, pairs, method) = if method == Method::Reduced {
-        let (filter_list, pairs) = reduction::read(payload, filter_list).ok_or(BlockError::UNDECODABLE)?;
+        let (filter_list, pairs) =
+            reduction::read(payload, filter_list).ok_or(BlockError::UNDECODABLE)?;
         let number = *payload.split_off_first().ok_or(BlockError::UNDECODABLE)?;
         (filter_list, pairs, Method::numbered(number)?)
     } else {
@@ -222,7 +231,8 @@ pub(crate) fn decode(
     };
 
     let stored_len = filter_list.noise_len();
-    let sorted_len = pairs.as_ref().map_or_else(|| filter_list.kept_len(), |pairs| pairs.symbol_count);
+    let sorted_len =
+        pairs.as_ref().map_or_else(|| filter_list.kept_len(), |pairs| pairs.symbol_count);
     workspace.make_room_to_decode(filtered_len)?;
     let Workspace { other, scratch } = workspace;
     let body = other.scratch(stored_len + sorted_len);
@@ -233,9 +243,11 @@ pub(crate) fn decode(
     let (output, scratch) = (block.scratch(filtered_len), &mut scratch.large);
     if let Some(pairs) = pairs {
         let meanings = filter_list.meanings();
-        let mut expander = Expander::new(&pairs.grammar, sorted, |literal| meanings[usize::from(literal)]);
-        let literals = |room: &mut [u8], len| expander.fill(room, len);
-        let is_filled = bwz_filters::inverse_from(addresses, &filter_list, literals, stored, output, scratch);
+        let mut expander =
+            Expander::new(&pairs.grammar, sorted, |literal| meanings[usize::from(literal)]);
+        let literals = |room: &mut [u8]| expander.fill(room);
+        let is_filled =
+            bwz_filters::inverse_from(addresses, &filter_list, literals, stored, output, scratch);
         if !is_filled || !expander.is_at_end() {
             return Err(BlockError::UNDECODABLE);
         }

@@ -31,15 +31,22 @@ impl Pieces {
         if piece_len == literals.len() || !pieces_gain(column, starts, piece_len, small) {
             return Self(vec![(literals.len(), entries)]);
         }
+        // A doubtful choice is checked in full. The whole column is kept, so it is not sorted again.
         let is_doubtful = literals.len() > MAX_TRUSTED_PIECES * piece_len;
         let whole_len = is_doubtful.then(|| estimate::of_column(column, scratch));
+        let (whole, scratch) = match is_doubtful {
+            true => (scratch.scratch(column.len()), small),
+            false => (&mut [][..], scratch),
+        };
+        whole.copy_from_slice(&column[..whole.len()]);
         let pieces = (literals.chunks(piece_len).zip(column.chunks_mut(piece_len)))
             .map(|(piece, column)| (piece.len(), bwz_bwt::forward(piece, column, scratch)))
             .collect();
-        if whole_len
-            .is_some_and(|whole_len| !is_gain(whole_len, estimate::of_column(column, scratch), 1))
-        {
-            return Self(vec![(literals.len(), bwz_bwt::forward(literals, column, scratch))]);
+        let pieces_len =
+            || column.chunks(piece_len).map(|it| estimate::of_column(it, scratch)).sum();
+        if whole_len.zip(is_doubtful.then(pieces_len)).is_some_and(|(a, b)| !is_gain(a, b, 1)) {
+            column.copy_from_slice(whole);
+            return Self(vec![(literals.len(), entries)]);
         }
         Self(pieces)
     }

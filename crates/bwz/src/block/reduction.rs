@@ -1,7 +1,7 @@
 //! What a reduced block adds to a payload: its cuts in coded form, and the pairs that were replaced.
 
 use bwz_filters::{Cut, FilterList};
-use bwz_pairs::{Grammar, Replacer};
+use bwz_pairs::{Class, Grammar, Replacer};
 use bwz_varint as varint;
 
 use super::number_rows;
@@ -18,13 +18,19 @@ pub(super) struct Pairs {
 }
 
 /// Replaces pairs in `literals` if that pays, and leaves the symbols at their front.
-pub(super) fn replace_pairs(literals: &mut [u8], filter_list: &FilterList, scratch: &mut [u8]) -> Option<Pairs> {
-    if literals.len() < bwz_cpu::knob("PAIRSFROM", 64) << 10 {
+pub(super) fn replace_pairs(
+    literals: &mut [u8],
+    filter_list: &FilterList,
+    scratch: &mut [u8],
+) -> Option<Pairs> {
+    /// In fewer literals the grammar costs more than it gains.
+    const MIN_LEN: usize = 64 << 10;
+    if literals.len() < MIN_LEN {
         return None;
     }
     let meanings = filter_list.meanings();
-    let is_letter = |literal: u8| meanings[usize::from(literal)].is_ascii_alphabetic();
-    let replacer = Replacer::learn(literals, is_letter)?;
+    let class_of = |literal: u8| Class::of(meanings[usize::from(literal)]);
+    let replacer = Replacer::learn(literals, class_of)?;
     // A sample can mislead. The limit also leaves room for the grammar in a stored block.
     let limit = literals.len() - literals.len() / 16;
     let symbol_count = replacer.forward(literals, &mut scratch[..limit])?;
@@ -60,7 +66,10 @@ pub(super) fn write(cuts: &[Cut], pairs: Option<&Pairs>, output: &mut Vec<u8>) {
 }
 
 /// Completes `filter_list`, which has no cuts yet.
-pub(super) fn read(input: &mut &[u8], filter_list: FilterList) -> Option<(FilterList, Option<Pairs>)> {
+pub(super) fn read(
+    input: &mut &[u8],
+    filter_list: FilterList,
+) -> Option<(FilterList, Option<Pairs>)> {
     filter_list.cuts().is_empty().then_some(())?;
     let count = varint::read_up_to(input, filter_list.kept_len() / MIN_CUT_LEN as usize)?;
     let (mut end, mut last_distance) = (0u32, None);

@@ -3,11 +3,12 @@
 //! A page is written after every few thousand records, so neither side holds more than one.
 
 use std::io::Read;
+use std::ops::Range;
 
 use bwz_varint as varint;
 
 use super::record::{
-    HEADER_LEN, Header, Kind, MAX_BLOCK_LEN, MEMBERS, PARITY, SHARD, STREAM_HEADER, WINDOW,
+    CLOSING, HEADER_LEN, Header, Kind, MAX_BLOCK_LEN, MEMBERS, PARITY, SHARD, STREAM_HEADER, WINDOW,
 };
 use super::window::WindowDescriptor;
 use crate::Error;
@@ -15,6 +16,9 @@ use crate::io::BufferedInput;
 
 /// No page lists more records.
 const MAX_ENTRIES: usize = 4096;
+/// The flags of a page: it is the stream's first; its last record is a closing annotation.
+const IS_FIRST: u8 = 1;
+const IS_CLOSED: u8 = 2;
 
 /// The page for the records since the last one. The reader builds it too, and compares.
 pub(crate) struct Page {
@@ -25,7 +29,11 @@ pub(crate) struct Page {
 
 impl Page {
     pub fn new(is_first: bool) -> Self {
-        Self { entries: vec![u8::from(is_first)], count: 0, headers: crc32fast::Hasher::new() }
+        Self {
+            entries: vec![IS_FIRST * u8::from(is_first)],
+            count: 0,
+            headers: crc32fast::Hasher::new(),
+        }
     }
 
     pub fn is_full(&self) -> bool {
@@ -38,6 +46,9 @@ impl Page {
         // Without its own CRC: bytes followed by their CRC always have the same CRC.
         self.headers.update(&header.to_bytes()[..HEADER_LEN - 4]);
         self.count += 1;
+        if header.kind == Kind::Skippable(CLOSING) {
+            self.entries[0] |= IS_CLOSED;
+        }
     }
 
     /// The record's header and payload. `offset` is the original length so far.
@@ -46,6 +57,7 @@ impl Page {
         payload.extend((payload.len() as u32 + 4).to_le_bytes());
         let header = Header {
             kind: Kind::Index { is_end },
+            is_annotated: false,
             offset,
             original_len: 0,
             payload_len: payload.len(),
@@ -77,6 +89,8 @@ pub(crate) struct Index {
     pub largest_block: usize,
     pub window: u64,
     pub parity: u8,
+    /// The numbers of the blocks of each stream that has a closing annotation, and that.
+    pub annotated_streams: Vec<(Range<usize>, Vec<u8>)>,
     /// Where skippable records may be pages of a member list, if that was asked for; the last first.
     skippable: Option<Vec<(u64, u64)>>,
 }
@@ -99,6 +113,10 @@ impl Index {
             end = start;
         }
         index.blocks.reverse();
+        index.annotated_streams.reverse();
+        for (blocks, _) in &mut index.annotated_streams {
+            *blocks = index.blocks.len() - blocks.end..index.blocks.len() - blocks.start;
+        }
         for block in &mut index.blocks {
             block.offset = index.original_len;
             index.original_len = index.original_len.saturating_add(block.len as u64);
@@ -142,20 +160,31 @@ impl Index {
         let Some(mut end) = before_padding(source, end)? else { return Ok(None) };
         // What the page before must say its offset is; nothing if it is the last.
         let (mut due_offset, blocks_after) = (None, self.blocks.len());
+        let mut closing = None;
         loop {
             let Some((header, page)) = read_page(source, end)? else { return Ok(None) };
             let is_in_order = header.kind == Kind::Index { is_end: due_offset.is_none() }
                 && due_offset.is_none_or(|offset| offset == header.offset);
-            let listed =
-                self.add_page(&page[..page.len() - 4], end - header.record_len(), header.offset);
-            let Some((is_first, start, offset)) = listed.filter(|_| is_in_order) else {
+            let page_at = end - header.record_len();
+            let listed = self.add_page(&page[..page.len() - 4], page_at, header.offset);
+            let Some(Listed { flags, start, offset, last_at }) = listed.filter(|_| is_in_order)
+            else {
                 return Ok(None);
             };
+            if flags & IS_CLOSED != 0 {
+                let record = read_side_record(source, last_at)?;
+                let Some((Header { kind: Kind::Skippable(CLOSING), .. }, payload)) = record else {
+                    return Ok(None);
+                };
+                closing = Some(payload);
+            }
             (end, due_offset) = (start, Some(offset));
-            if is_first {
+            if flags & IS_FIRST != 0 {
                 break;
             }
         }
+        self.annotated_streams
+            .extend(closing.map(|bytes| (blocks_after..self.blocks.len(), bytes)));
         let (start, mut header) =
             (end.saturating_sub(STREAM_HEADER.len() as u64), [0; STREAM_HEADER.len()]);
         if due_offset != Some(0)
@@ -190,20 +219,17 @@ impl Index {
     }
 
     /// Adds a page's blocks, last first. They end at `at` in the input and at `offset` in their
-    /// stream. Returns whether it is a stream's first page, and where they start.
-    fn add_page(
-        &mut self,
-        mut page: &[u8],
-        mut at: u64,
-        mut offset: u64,
-    ) -> Option<(bool, u64, u64)> {
-        let is_first = varint::read_up_to(&mut page, 1)? == 1;
+    /// stream.
+    fn add_page(&mut self, mut page: &[u8], mut at: u64, mut offset: u64) -> Option<Listed> {
+        let flags = *page.split_off_first().filter(|&&flags| flags <= IS_FIRST | IS_CLOSED)?;
         let mut records = Vec::new();
         while !page.is_empty() {
             records.push((varint::read_up_to(&mut page, MAX_BLOCK_LEN)?, varint::read(&mut page)?));
         }
+        let mut last_at = None;
         for (len, payload_len) in records.into_iter().rev() {
             at = at.checked_sub(payload_len)?.checked_sub(HEADER_LEN as u64)?;
+            last_at.get_or_insert(at);
             offset = offset.checked_sub(len as u64)?;
             if len > 0 {
                 self.blocks.push(Entry { record_at: at, offset_in_stream: offset, offset: 0, len });
@@ -213,8 +239,18 @@ impl Index {
                 skippable.push((at, payload_len));
             }
         }
-        Some((is_first, at, offset))
+        Some(Listed { flags, start: at, offset, last_at: last_at.unwrap_or(at) })
     }
+}
+
+/// What a page says beside its blocks.
+struct Listed {
+    flags: u8,
+    /// Where its first record starts, in the input and in the stream's data.
+    start: u64,
+    offset: u64,
+    /// Where its last record starts in the input.
+    last_at: u64,
 }
 
 /// Where the page ends that only zeros follow up to `end`. Its last field, a length of at most 2^20,

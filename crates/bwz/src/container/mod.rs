@@ -1,6 +1,7 @@
 //! The container of the `.bwz` format: records, their index, the window descriptor and the member
 //! list. `docs/format.md` specifies them.
 
+pub mod annotation;
 pub mod index;
 pub mod match_block;
 pub mod members;

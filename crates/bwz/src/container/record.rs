@@ -16,6 +16,8 @@ pub(crate) const MAX_BLOCK_LEN: usize = 1 << 30;
 const MAX_SIDE_PAYLOAD: usize = 1 << 20;
 
 const MATCH_BLOCK: u8 = 0x04;
+/// Added to the kind of a block whose payload ends in an [annotation](super::annotation).
+const ANNOTATED: u8 = 0x40;
 const INDEX: u8 = 0x7e;
 const END: u8 = 0x7f;
 /// The kinds of skippable records.
@@ -24,6 +26,8 @@ pub(crate) const MEMBERS: u8 = 0x91;
 /// Announces the parity, whose shards then each have a record.
 pub(crate) const PARITY: u8 = 0x92;
 pub(crate) const SHARD: u8 = 0x93;
+/// The annotation of a whole stream: the last record before its end, if any block has one.
+pub(crate) const CLOSING: u8 = 0x94;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -41,6 +45,7 @@ pub(crate) enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Header {
     pub kind: Kind,
+    pub is_annotated: bool,
     /// How many original bytes of the stream come before this record.
     pub offset: u64,
     pub original_len: usize,
@@ -55,6 +60,7 @@ impl Header {
         let (payload_len, payload_crc) = (payload.len(), crc32fast::hash(payload));
         Self {
             kind: Kind::Skippable(kind),
+            is_annotated: false,
             offset,
             original_len: 0,
             payload_len,
@@ -75,7 +81,7 @@ impl Header {
             Kind::MatchBlock => MATCH_BLOCK,
             Kind::Index { is_end } => INDEX + u8::from(is_end),
             Kind::Skippable(number) => number,
-        };
+        } | if self.is_annotated { ANNOTATED } else { 0 };
         LittleEndian::write_u64(&mut bytes[5..], self.offset);
         let words =
             [self.original_len as u32, self.payload_len as u32, self.content_crc, self.payload_crc];
@@ -91,7 +97,8 @@ impl Header {
         if !is_sealed(bytes) {
             return Err(Damage::Header.into());
         }
-        let kind = match bytes[4] {
+        let is_annotated = bytes[4] & 0xf0 == ANNOTATED;
+        let kind = match bytes[4] - if is_annotated { ANNOTATED } else { 0 } {
             MATCH_BLOCK => Kind::MatchBlock,
             INDEX | END => Kind::Index { is_end: bytes[4] == END },
             number @ 0x80.. => Kind::Skippable(number),
@@ -100,14 +107,15 @@ impl Header {
         let word = |at: usize| LittleEndian::read_u32(&bytes[at..]);
         let (offset, original_len, payload_len) =
             (LittleEndian::read_u64(&bytes[5..]), word(13) as usize, word(17) as usize);
+        let coded_len = coded_len(payload_len, is_annotated);
         let is_sane = match kind {
             Kind::Block(_) => {
                 (1..=MAX_BLOCK_LEN).contains(&original_len)
-                    && payload_len <= original_len + original_len / 8 + 64
+                    && coded_len <= original_len + original_len / 8 + 64
             }
             Kind::MatchBlock => {
                 (1..=MAX_BLOCK_LEN).contains(&original_len)
-                    && fits_match_block(payload_len, original_len)
+                    && fits_match_block(coded_len, original_len)
             }
             _ => original_len == 0 && payload_len <= MAX_SIDE_PAYLOAD,
         };
@@ -116,6 +124,7 @@ impl Header {
         }
         Ok(Self {
             kind,
+            is_annotated,
             offset,
             original_len,
             payload_len,
@@ -127,6 +136,11 @@ impl Header {
     pub fn check_payload(&self, payload: &[u8]) -> Result<(), Damage> {
         Damage::check_sum(self.payload_crc, crc32fast::hash(payload))
     }
+}
+
+/// The least that a payload's length may be without its annotation.
+pub(crate) fn coded_len(payload_len: usize, is_annotated: bool) -> usize {
+    payload_len.saturating_sub(if is_annotated { super::annotation::MAX_SEALED_LEN } else { 0 })
 }
 
 /// Whether a match block that keeps at most `literal_len` bytes may have such a payload.

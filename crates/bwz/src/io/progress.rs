@@ -14,6 +14,8 @@ pub(crate) struct Progress {
     pub lacks_parity: bool,
     /// The data is at least this long.
     pub known_len: u64,
+    /// Whether any block is annotated.
+    pub has_annotations: bool,
     pub ignored_trailing_bytes: bool,
     /// Where the stream starts, in the data, whose bytes were handed out last.
     pub stream_start: u64,

@@ -26,7 +26,7 @@ pub(crate) struct Budget {
     /// Zero for all.
     pub threads: usize,
     pub memory_limit: Option<u64>,
-    /// What parity takes of it.
+    /// What parity and frames take of it.
     pub reserved: u64,
 }
 
@@ -57,6 +57,13 @@ pub(crate) fn needed(block_len: usize) -> u64 {
     BASE_BYTES + THREAD_BYTES + BLOCKS_PER_THREAD * block_len as u64
 }
 
+/// The block length to budget for when decoding. The inverse transform of a long block needs two bytes
+/// for each, where the sort needs four.
+pub(crate) fn decoding_len(block_len: usize) -> usize {
+    const SHORT_LEN: usize = 3 << 20;
+    block_len.min(SHORT_LEN).max(block_len - block_len / 4)
+}
+
 /// Whether each worker has a whole block waiting for it, so that it stays busy until the oldest is
 /// written. Large blocks take long enough for fewer to do.
 fn has_deep_queue(block_len: usize) -> bool {
@@ -72,6 +79,11 @@ fn needed_by(threads: usize, block_len: usize) -> u64 {
 }
 
 impl Budget {
+    /// How many threads there are if memory is no object.
+    pub fn wanted_threads(self) -> usize {
+        if self.threads == 0 { available_threads() } else { self.threads }.min(MAX_THREADS)
+    }
+
     /// With `bytes` set aside, if there are that many.
     pub fn with_reserved(self, bytes: u64) -> Result<Self, Error> {
         let budget = Self { reserved: bytes, ..self };
@@ -90,8 +102,7 @@ impl Budget {
         block_len: usize,
         other: impl Fn(u64) -> u64,
     ) -> Result<Capacity, Error> {
-        let mut threads =
-            if self.threads == 0 { available_threads() } else { self.threads }.min(MAX_THREADS);
+        let mut threads = self.wanted_threads();
         if let Some(limit) = self.memory_limit {
             let needed = needed(block_len) + self.reserved;
             if needed > limit {

@@ -3,11 +3,12 @@
 mod adapters;
 mod bz2_bits;
 mod damage;
-mod far_repeats;
 mod limits;
+mod long_range;
 mod members;
 mod parity;
 mod reading_bz2;
+mod recompression;
 mod recovery;
 mod resuming;
 mod seeking;

@@ -142,6 +142,8 @@ const GROUPS: [(&str, &[Flag]); 6] = [
             "How far back repeats are found; 0 for independent blocks [default: 128M; 1G at -8, -9]"),
         option("parity", ("PERCENT", |arg| arg.value_parser(value_parser!(u32).range(1..=100))),
             "Add this much repair data, from 1 to 100 (bwz only)"),
+        switch("recompress", "See through zip, gzip, PNG and PDF; slower both ways [default at -8, -9]"),
+        switch("no-recompress", "Leave deflate streams as they are"),
         switch("rsyncable", "End blocks where the content says, so that a small change changes few"),
         option("flush-after", ("SECONDS", |arg| arg.value_parser(parse_seconds)),
             "Write input from a pipe once it has waited this long"),

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use bwz::{EncoderOptions, Format};
 use bwz_archive::{ExtractOptions, PackOptions, Patterns};
@@ -328,6 +329,12 @@ impl Flags {
             .rsyncable(is_rsyncable)
             .parity(self.value("parity").unwrap_or(0))
             .verify(self.has("verify"));
+        options = match self.last_of(&["recompress", "no-recompress"]) {
+            Some(flag) => options.recompress(flag == "recompress"),
+            // Recompression holds input back until it has seen how a stream goes on.
+            None if self.value::<Duration>("flush-after").is_some() => options,
+            None => options.usual_recompression(),
+        };
         if let Some(window) = window {
             options = options.window(window);
         }

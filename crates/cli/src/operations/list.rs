@@ -57,12 +57,14 @@ fn as_json(name: &str, summary: &Summary) -> Value {
         "ratio": size::ratio(summary.original_len, summary.compressed_len),
         "memory_bytes": summary.memory_needed,
         "window_bytes": summary.window,
-    "parity_percent": summary.parity,
+        "parity_percent": summary.parity,
+        "recompressed": summary.recompressed,
     })
 }
 
 fn as_row(name: String, summary: &Summary) -> Vec<String> {
-    let mut row = vec![summary.format.extension().to_owned()];
+    let suffix = if summary.recompressed { "+deflate" } else { "" };
+    let mut row = vec![format!("{}{suffix}", summary.format.extension())];
     row.extend(
         [summary.streams, summary.blocks, summary.compressed_len, summary.original_len]
             .map(size::grouped),

@@ -43,13 +43,15 @@ pub(crate) fn segments(
 
 pub(crate) fn cuts(
     block: &[u8],
-    addresses: &Addresses,
     aim: (Goal, Repertoire),
     scratch: &mut Buffer,
     cost: Cost,
 ) -> Vec<Cut> {
-    let mut cuts = repeats::find(block, addresses.taken_len(), aim, scratch, cost);
-    cuts.extend(incompressible::find(block, &gaps(cuts.iter().map(crate::cuts::span), block.len())));
+    let mut cuts = repeats::find(block, aim, scratch, cost);
+    cuts.extend(incompressible::find(
+        block,
+        &gaps(cuts.iter().map(crate::cuts::span), block.len()),
+    ));
     cuts.sort_by_key(|cut| cut.start);
     cuts
 }

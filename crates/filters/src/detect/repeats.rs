@@ -1,43 +1,80 @@
 //! Choosing the repeats within a block that are cheaper to list than to sort.
+//!
+//! A match costs three or four bytes, and breaks the contexts around it. The sorter codes a passage
+//! the more cheaply, the more often it has come. So a match must be the longer, the greater its
+//! *depth*: the number of times that its bytes have been matched before.
 
 use bwz_buffer::Buffer;
-use bwz_cpu::knob;
 use bwz_matcher::{NearMatch, near_matches};
 
 use super::{Cost, sample};
 use crate::cuts::Cut;
-use crate::{Goal, Repertoire};
+use crate::{Goal, Repertoire, letters};
 
-/// A repeat shorter than this takes more bytes to describe than to sort and code.
+/// A repeat this long is always worth a match.
 const LONG_LEN: usize = 400;
-const UNIT: usize = 32;
+/// Depths are recorded for units of this many bytes.
+const UNIT_LEN: usize = 32;
+/// If two thirds of the short matches in text are this deep, it is a log or the like, which sorts better whole.
+const DEEP: u8 = 4;
+
+/// Text that shrinks this many times is so regular that short matches cost more than they save.
+const REGULAR_RATIO: usize = 5;
+const SAMPLE_LEN: usize = 32 << 10;
+/// In a shorter block the sample would take more time than short matches save.
+const MIN_SAMPLED_LEN: usize = 1 << 20;
+
+/// The shortest match that is taken, and how much that grows with each level of depth.
+struct Rule {
+    min_len: usize,
+    step: usize,
+}
 
 pub(super) fn find(
     block: &[u8],
-    _copied_len: usize,
     (goal, repertoire): (Goal, Repertoire),
     scratch: &mut Buffer,
     cost: Cost,
 ) -> Vec<Cut> {
-    let min_len = if repertoire == Repertoire::Release1 { LONG_LEN } else { knob("MIN", 64) };
-    let _ = goal;
+    let is_text = letters::suit(block);
+    let mut is_regular = || {
+        block.len() < MIN_SAMPLED_LEN
+            || cost(&sample(block, SAMPLE_LEN, 1)) < SAMPLE_LEN / REGULAR_RATIO
+    };
+    let rule = match goal {
+        // Release 1 lists matches in plain numbers, which take twice the room.
+        _ if repertoire == Repertoire::Release1 && goal != Goal::Speed => None,
+        _ if repertoire == Repertoire::Release1 => Some(Rule { min_len: 96, step: 64 }),
+        Goal::Speed => Some(Rule { min_len: 24, step: 4 }),
+        _ if is_text && is_regular() => None,
+        Goal::Size if is_text => Some(Rule { min_len: 48, step: 16 }),
+        Goal::Size => Some(Rule { min_len: 40, step: 12 }),
+        Goal::LeastSize if is_text => Some(Rule { min_len: 128, step: 128 }),
+        Goal::LeastSize => Some(Rule { min_len: 64, step: 64 }),
+    };
+    let Some(Rule { min_len, step }) = rule else { return near_matches(block, LONG_LEN, scratch) };
+
     let mut matches = near_matches(block, min_len, scratch);
-    if knob("RARE", 0) > 0 {
-        let uses = scratch.scratch::<u16>(block.len() / UNIT + 1);
-        uses.fill(0);
-        let source = |found: &NearMatch| (found.start - found.distance) as usize / UNIT..(found.end() - found.distance as usize).div_ceil(UNIT);
-        let own = |found: &NearMatch| found.start as usize / UNIT..found.end().div_ceil(UNIT);
-        let _ = own;
-        matches.iter().flat_map(source).for_each(|unit| uses[unit] = uses[unit].saturating_add(1));
-        let (rare, long) = (knob("RARE", 0), knob("LONG", 400));
-        matches.retain(|found| {
-            let (len, uses) = (found.len as usize, &uses[source(found)]);
-            len >= long || uses.iter().map(|&uses| len * 4 / (3 + uses as usize)).sum::<usize>() >= rare * uses.len()
-        });
-    }
-    if knob("TRACE", 0) == 1 {
-        let c = cost(&sample(block, 32 << 10, 1));
-        eprintln!("block {} cost {} matches {} matched {}", block.len(), c, matches.len(), matches.iter().map(|m| m.len as usize).sum::<usize>());
-    }
+    let depths = depths(&matches, scratch.scratch(block.len() / UNIT_LEN + 1));
+    let short = matches.iter().zip(&depths).filter(|(found, _)| (found.len as usize) < LONG_LEN);
+    let deep_count = short.clone().filter(|&(_, &depth)| depth >= DEEP).count();
+    let is_like_log = is_text && 3 * deep_count > 2 * short.count();
+    let (step, mut depths) = (if is_like_log { LONG_LEN } else { step }, depths.into_iter());
+    matches.retain(|found| {
+        let depth = depths.next().expect("one for each match");
+        found.len as usize >= (min_len + step * usize::from(depth)).min(LONG_LEN)
+    });
     matches
+}
+
+fn depths(matches: &[NearMatch], units: &mut [u8]) -> Vec<u8> {
+    units.fill(0);
+    let nearest_unit = |at: usize| (at + UNIT_LEN / 2) / UNIT_LEN;
+    let depth_of = |found: &NearMatch| {
+        let depth = units[(found.start - found.distance + found.len / 2) as usize / UNIT_LEN];
+        units[nearest_unit(found.start as usize)..nearest_unit(found.end())]
+            .fill(depth.saturating_add(1));
+        depth
+    };
+    matches.iter().map(depth_of).collect()
 }

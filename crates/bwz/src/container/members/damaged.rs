@@ -64,7 +64,7 @@ impl DamagedMembers {
     /// Nothing from `end` on was saved.
     pub fn finish(
         mut self,
-        pages: &[(u64, Vec<u8>)],
+        pages: &[(u64, &[u8])],
         end: u64,
     ) -> impl Iterator<Item = Member> + use<> {
         self.gaps.push(end..u64::MAX);

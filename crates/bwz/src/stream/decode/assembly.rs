@@ -145,9 +145,8 @@ impl Assembler {
         self.assembly = Some(Assembly::new(heading, list));
     }
 
-    /// Where the block that is being put together ends in the data.
-    pub fn end(&self) -> Option<u64> {
-        self.assembly.as_ref().map(Assembly::end)
+    pub fn abandon(&mut self) {
+        self.assembly = None;
     }
 
     /// Makes the next chunk of the match block the current bytes, and returns its offset; `None` if
@@ -253,7 +252,10 @@ impl Assembler {
         let list = job.result.map_err(|error| error.at(place))?;
         let heading =
             Heading { descriptor: job.heading.descriptor.or(heading.descriptor), ..job.heading };
-        history.recall(&Layout { heading, list: list.map(Arc::new) }, job.bytes)
+        history.recall(
+            &Layout { heading, list: list.map(Arc::new), annotation: job.annotation },
+            job.bytes,
+        )
     }
 
     fn read_job_at(
@@ -272,7 +274,7 @@ impl Assembler {
         }
         let heading = Heading { header, place, offset, descriptor: None }
             .with_own_descriptor(&front[HEADER_LEN..])?;
-        queue.options.budget.capacity(heading.max_literal_len())?;
+        queue.options.budget.capacity(memory::decoding_len(heading.max_literal_len()))?;
         let mut job = DecodeJob::new(heading, history.take_buffer(heading.buffer_len())?);
         match source.read_exact_at(place.offset + HEADER_LEN as u64, &mut job.bytes)? {
             true => Ok(job),

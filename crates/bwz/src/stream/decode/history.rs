@@ -24,6 +24,7 @@ const MAX_RECALLS: usize = 2;
 pub(super) struct Layout {
     pub heading: Heading,
     pub list: Option<Arc<MatchList>>,
+    pub annotation: Option<Arc<[u8]>>,
 }
 
 enum Home {

@@ -1,11 +1,14 @@
 //! A worker's part in reading a block: its literals, checked, and its list of matches.
 
+use std::sync::Arc;
+
 use bwz_buffer::Buffer;
 use bwz_filters::Addresses;
 
 use crate::block::{self, MatchList};
+use crate::container::annotation;
 use crate::container::match_block::decode_match_payload;
-use crate::container::record::{Header, Kind, fits_match_block};
+use crate::container::record::{Header, Kind, coded_len, fits_match_block};
 use crate::container::window::WindowDescriptor;
 use crate::error::BlockError;
 use crate::runtime::{Job, Workspace};
@@ -32,7 +35,10 @@ impl Heading {
     pub fn with_own_descriptor(mut self, payload: &[u8]) -> Result<Self, Damage> {
         if self.header.kind == Kind::MatchBlock {
             self.descriptor = Some(WindowDescriptor::parse(payload)?);
-            if !fits_match_block(self.header.payload_len, self.max_literal_len()) {
+            if !fits_match_block(
+                coded_len(self.header.payload_len, self.header.is_annotated),
+                self.max_literal_len(),
+            ) {
                 return Err(Damage::Header);
             }
         }
@@ -53,18 +59,24 @@ pub(super) struct DecodeJob {
     pub heading: Heading,
     /// The payload; afterwards the literals.
     pub bytes: Buffer,
+    pub annotation: Option<Arc<[u8]>>,
     pub result: Result<Option<MatchList>, BlockError>,
 }
 
 impl DecodeJob {
     pub fn new(heading: Heading, mut bytes: Buffer) -> Self {
         bytes.scratch::<u8>(heading.header.payload_len);
-        Self { heading, bytes, result: Ok(None) }
+        Self { heading, bytes, annotation: None, result: Ok(None) }
     }
 
     fn decode(&mut self, workspace: &mut Workspace) -> Result<Option<MatchList>, BlockError> {
         let (header, bytes) = (&self.heading.header, &mut self.bytes);
         header.check_payload(bytes)?;
+        if header.is_annotated {
+            let (rest_len, found) = annotation::split(bytes).ok_or(Damage::Undecodable)?;
+            self.annotation = Some(found.into());
+            bytes.resize(rest_len);
+        }
         let Kind::Block(method) = header.kind else {
             return decode_match_payload(bytes, header.original_len, workspace).map(Some);
         };

@@ -17,10 +17,10 @@ use bwz_buffer::Buffer;
 
 use crate::container::index::{Entry, Index};
 use crate::io::{BufferedInput, Progress};
-use crate::{Damage, DecoderOptions, Error};
+use crate::{Damage, DecoderOptions, Error, Place};
 use assembly::Assembler;
 use history::{History, Layout};
-use job::DecodeJob;
+use job::{DecodeJob, Heading};
 pub(crate) use parser::Purpose;
 use parser::RecordParser;
 use queue::BlockQueue;
@@ -37,12 +37,23 @@ enum Current {
     Chunk,
 }
 
+/// A block whose bytes come next.
+pub(crate) struct BlockStart {
+    /// Where it lies in the data of all streams, and where its stream starts there.
+    pub span: Range<u64>,
+    pub stream_start: u64,
+    pub place: Place,
+    pub annotation: Option<Arc<[u8]>>,
+}
+
 pub(crate) struct StreamReader {
     parser: RecordParser,
     queue: BlockQueue,
     history: History,
     assembler: Assembler,
     current: Current,
+    /// What is due next: the offset of a block that comes whole, or an error.
+    due: Option<Result<u64, Error>>,
     /// The block that a seek has found in the history, and that comes next.
     cached: Option<Layout>,
     /// Whether the last error stands at the front of the input.
@@ -51,13 +62,20 @@ pub(crate) struct StreamReader {
 }
 
 impl StreamReader {
-    pub fn new(options: &DecoderOptions, purpose: Purpose, progress: Progress) -> Self {
+    /// Once a block is annotated, `annotator_bytes` of the memory limit are left to the caller.
+    pub fn new(
+        options: &DecoderOptions,
+        purpose: Purpose,
+        progress: Progress,
+        annotator_bytes: u64,
+    ) -> Self {
         Self {
             parser: RecordParser::new(purpose, progress, options.one_stream),
-            queue: BlockQueue::new(options),
+            queue: BlockQueue::new(options, annotator_bytes),
             history: History::default(),
             assembler: Assembler::new(purpose == Purpose::Salvage),
             current: Current::Nothing,
+            due: None,
             cached: None,
             is_stuck: false,
             has_met_damage: false,
@@ -72,6 +90,17 @@ impl StreamReader {
         &self.parser.member_pages
     }
 
+    /// The closing annotation of the next stream that has one and starts before `offset`, with that
+    /// stream's span.
+    pub fn take_closing(&mut self, offset: u64) -> Option<(Range<u64>, Vec<u8>)> {
+        self.parser.closings.pop_front_if(|(span, _)| span.start < offset)
+    }
+
+    /// Whether the next block would have to be waited for, as on a socket.
+    pub fn is_idle(&self, source: &BufferedInput<impl Read>) -> bool {
+        self.queue.pipeline.is_empty() && source.view().is_empty() && !source.raw.can_seek()
+    }
+
     /// Goes to `entry` of `index`, which has `blocks_before` it.
     pub fn jump(
         &mut self,
@@ -80,12 +109,13 @@ impl StreamReader {
         (blocks_before, entry): (u64, Entry),
     ) -> Result<(), Error> {
         source.seek_to(entry.record_at);
-        self.release_current();
+        self.skip_block();
         self.queue.clear()?;
         self.history.leave_window();
         self.assembler.jump(index);
         self.parser.jump(blocks_before, entry);
         self.parser.progress.lacks_parity = index.parity == 0;
+        self.parser.progress.has_annotations |= !index.annotated_streams.is_empty();
         self.cached = self.history.layout(entry.offset);
         if let Some(Layout { heading, .. }) = &self.cached {
             source.seek_to(entry.record_at + heading.header.record_len());
@@ -95,12 +125,7 @@ impl StreamReader {
         Ok(())
     }
 
-    /// Whether `offset`, which lies ahead, is in the block being handed out.
-    pub fn is_at_hand(&self, offset: u64) -> bool {
-        self.assembler.end().is_some_and(|end| offset < end)
-    }
-
-    /// The bytes that [`next`](Self::next) moved to.
+    /// The bytes that [`next_bytes`](Self::next_bytes) moved to.
     pub fn bytes(&self) -> &[u8] {
         match &self.current {
             Current::Nothing => &[],
@@ -112,61 +137,79 @@ impl StreamReader {
         }
     }
 
-    /// Moves to the next bytes and returns their offset. Starts on no block beyond `wanted`.
-    pub fn next(
+    /// Moves to the next bytes of the block, and returns their offset. Those before `wanted` may be
+    /// passed over.
+    pub fn next_bytes(
         &mut self,
         source: &mut BufferedInput<impl Read>,
         wanted: &Range<u64>,
     ) -> Result<Option<u64>, Error> {
+        if let Some(due) = self.due.take() {
+            return due.map(Some);
+        }
         self.release_current();
         self.history.can_read_again = source.raw.can_seek();
-        loop {
-            if let Some(offset) =
-                self.assembler.next(source, &mut self.history, &mut self.queue, wanted)?
-            {
-                self.current = Current::Chunk;
-                return Ok(Some(offset));
-            }
-            let layout = match self.cached.take() {
-                Some(layout) => layout,
-                None => match self.queue.next(
-                    source,
-                    &mut self.parser,
-                    &mut self.history,
-                    wanted.end,
-                )? {
-                    Some(job) => self.take_in(job)?,
-                    None => {
-                        self.is_stuck = self.queue.failure.is_some();
-                        return self.queue.failure.take().map_or(Ok(None), Err);
-                    }
-                },
-            };
-            let Layout { heading, list } = layout;
-            self.parser.progress.stream_start =
-                heading.offset.saturating_sub(heading.header.offset);
-            let Some(list) = list else {
-                if let Current::Nothing = self.current {
-                    let has_shrunk = heading.header.payload_len < heading.header.original_len;
-                    let is_worth_keeping = has_shrunk || !self.history.can_read_again;
-                    self.current = Current::Remembered { offset: heading.offset, is_worth_keeping };
+        let offset = self.assembler.next(source, &mut self.history, &mut self.queue, wanted)?;
+        if offset.is_some() {
+            self.current = Current::Chunk;
+        }
+        Ok(offset)
+    }
+
+    /// Drops what is left of the block.
+    pub fn skip_block(&mut self) {
+        self.release_current();
+        self.assembler.abandon();
+        self.due = None;
+    }
+
+    /// Once a block has no more bytes: moves to the next. Starts on none that lies beyond `stop`.
+    pub fn next_block(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+        stop: u64,
+    ) -> Result<Option<BlockStart>, Error> {
+        let Layout { heading, list, annotation } = match self.cached.take() {
+            Some(layout) => layout,
+            None => match self.queue.next(source, &mut self.parser, &mut self.history, stop)? {
+                Some(job) => self.take_in(job)?,
+                None => {
+                    self.is_stuck = self.queue.failure.is_some();
+                    return self.queue.failure.take().map_or(Ok(None), Err);
                 }
-                return Ok(Some(heading.offset));
-            };
+            },
+        };
+        let Heading { header, place, offset, .. } = heading;
+        if let Some(list) = list {
             self.assembler.start(heading, list);
             let is_first_damage = self.parser.purpose == Purpose::Salvage && !self.has_met_damage;
             if is_first_damage && !self.assembler.has_all_sources(&self.history) {
-                return Err(Damage::Copy.at(heading.place));
+                self.due = Some(Err(Damage::Copy.at(place)));
             }
+        } else {
+            if let Current::Nothing = self.current {
+                let has_shrunk = header.payload_len < header.original_len;
+                let is_worth_keeping = has_shrunk || !self.history.can_read_again;
+                self.current = Current::Remembered { offset, is_worth_keeping };
+            }
+            self.due = Some(Ok(offset));
         }
+        let span = offset..offset + header.original_len as u64;
+        Ok(Some(BlockStart {
+            span,
+            stream_start: offset.saturating_sub(header.offset),
+            place,
+            annotation,
+        }))
     }
 
     /// Puts a decoded block's literals into the history, or makes them the current bytes if nothing
     /// will need them again.
     fn take_in(&mut self, job: DecodeJob) -> Result<Layout, Error> {
-        let DecodeJob { heading, bytes, result } = job;
+        let DecodeJob { heading, bytes, annotation, result } = job;
         let layout = Layout {
             heading,
+            annotation,
             list: result.map_err(|error| error.at(heading.place))?.map(Arc::new),
         };
         match heading.descriptor {

@@ -1,11 +1,14 @@
 //! Following a stream's records: their order, the index pages, and the skippable ones.
 
+use std::collections::VecDeque;
 use std::io::Read;
+use std::ops::Range;
 
 use super::job::Heading;
 use crate::container::index::{Entry, Page};
 use crate::container::record::{
-    HEADER_LEN, Header, Kind, MAGIC, MEMBERS, PARITY, SHARD, STREAM_HEADER, VERSION, WINDOW,
+    CLOSING, HEADER_LEN, Header, Kind, MAGIC, MEMBERS, PARITY, SHARD, STREAM_HEADER, VERSION,
+    WINDOW,
 };
 use crate::container::window::WindowDescriptor;
 use crate::error::BlockError;
@@ -38,6 +41,8 @@ pub(super) struct RecordParser {
     pub progress: Progress,
     /// In salvage: the pages of member lists that have been met, each with its stream's offset.
     pub member_pages: Vec<(u64, Vec<u8>)>,
+    /// The closing annotations that have been met and not taken, each with its stream's span.
+    pub closings: VecDeque<(Range<u64>, Vec<u8>)>,
     reads_one_stream: bool,
     pub in_stream: bool,
     /// Where the current stream starts in the data of all streams.
@@ -59,6 +64,7 @@ impl RecordParser {
             purpose,
             progress,
             member_pages: Vec::new(),
+            closings: VecDeque::new(),
             reads_one_stream,
             in_stream: false,
             stream_start: 0,
@@ -73,6 +79,7 @@ impl RecordParser {
     /// Goes on from `entry` of an index, which has `blocks_before` it.
     pub fn jump(&mut self, blocks_before: u64, entry: Entry) {
         (self.in_stream, self.page, self.descriptor, self.owes_trailer) = (true, None, None, false);
+        self.closings.clear();
         self.stream_start = entry.offset - entry.offset_in_stream;
         self.due_offset = entry.offset_in_stream;
         (self.progress.blocks, self.progress.streams) = (blocks_before, 1);
@@ -208,6 +215,14 @@ impl RecordParser {
                 }
                 Kind::Skippable(MEMBERS) if self.purpose == Purpose::Salvage => {
                     self.member_pages.push((self.stream_start, payload.to_vec()))
+                }
+                Kind::Skippable(CLOSING) if self.purpose != Purpose::Skim => {
+                    // Several for one stream make no sense, and must not pile up.
+                    if self.closings.back().is_some_and(|(span, _)| span.start == self.stream_start)
+                    {
+                        return Err(Damage::Index.into());
+                    }
+                    self.closings.push_back((self.stream_start..self.position(), payload.to_vec()))
                 }
                 _ => {}
             }

@@ -8,7 +8,7 @@ use super::parser::{Purpose, RecordParser, Step};
 use crate::error::BlockError;
 use crate::io::{BufferedInput, Progress};
 use crate::runtime::Pipeline;
-use crate::runtime::memory::Capacity;
+use crate::runtime::memory::{Capacity, decoding_len};
 use crate::{Damage, DecoderOptions, Error, Place};
 
 /// After a seek, this many independent blocks may stay in memory, for a caller who comes back.
@@ -16,6 +16,8 @@ const CACHED_BLOCKS: u64 = 4;
 
 pub(super) struct BlockQueue {
     pub options: DecoderOptions,
+    /// What the layer above takes of the memory limit, once it has annotations to act on.
+    annotator_bytes: u64,
     pub pipeline: Pipeline<DecodeJob>,
     /// A block whose payload has been read this far.
     arriving: Option<(DecodeJob, usize)>,
@@ -26,8 +28,9 @@ pub(super) struct BlockQueue {
 }
 
 impl BlockQueue {
-    pub fn new(options: &DecoderOptions) -> Self {
+    pub fn new(options: &DecoderOptions, annotator_bytes: u64) -> Self {
         Self {
+            annotator_bytes,
             options: options.clone(),
             pipeline: Pipeline::new(Capacity::SOLO),
             arriving: None,
@@ -109,7 +112,11 @@ impl BlockQueue {
                 Step::AtEnd => return Ok(false),
                 Step::Block(heading) => heading,
             };
-            self.options.check_output(heading.offset + heading.header.original_len as u64)?;
+            parser.progress.has_annotations |= heading.header.is_annotated;
+            // What annotated data stands for is the business of the layer above.
+            if !parser.progress.has_annotations {
+                self.options.check_output(heading.offset + heading.header.original_len as u64)?;
+            }
             if !self.fit_memory(&heading, history, &mut parser.progress)? {
                 return Ok(false);
             }
@@ -128,14 +135,16 @@ impl BlockQueue {
         history: &mut History,
         progress: &mut Progress,
     ) -> Result<bool, Error> {
-        let (budget, largest) =
-            (self.options.budget, progress.largest_block.max(heading.max_literal_len()));
+        let mut budget = self.options.budget;
+        budget.reserved += if progress.has_annotations { self.annotator_bytes } else { 0 };
+        let largest = progress.largest_block.max(heading.max_literal_len());
         // Blocks within the window, one that straddles its edge, and the next.
         let full = heading.descriptor.map_or(0, |descriptor| {
             descriptor.window + 2 * (descriptor.block_len + descriptor.block_len / 32) as u64
         });
         let resident = history.resident_bytes();
-        let mut capacity = budget.capacity_beside(largest, |more| full.min(resident + more))?;
+        let mut capacity =
+            budget.capacity_beside(decoding_len(largest), |more| full.min(resident + more))?;
         // Threads that have made way do not come back within a stream, or they might come and go.
         if progress.largest_block > 0
             && capacity.threads > self.pipeline.capacity().threads
@@ -152,7 +161,8 @@ impl BlockQueue {
         let cache = if history.is_caching { CACHED_BLOCKS * largest as u64 } else { 0 };
         // Blocks of an earlier stream, with a larger window, may still be under way.
         let wanted = history.room.max(full + full / 32).max(cache);
-        history.room = wanted.min(budget.spare(capacity, largest).saturating_add(largest as u64));
+        history.room = wanted
+            .min(budget.spare(capacity, decoding_len(largest)).saturating_add(largest as u64));
         progress.largest_block = largest;
         progress.window =
             progress.window.max(heading.descriptor.map_or(0, |descriptor| descriptor.window));

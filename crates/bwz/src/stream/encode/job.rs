@@ -8,6 +8,7 @@ use bwz_filters::Addresses;
 
 use crate::Error;
 use crate::block::{self, BlockParameters, MatchList, Payload};
+use crate::container::annotation;
 use crate::container::match_block::{decode_match_payload, match_payload_front};
 use crate::container::members::Draft;
 use crate::container::record::{Header, Kind};
@@ -28,6 +29,8 @@ pub(super) struct EncodeJob {
     pub block: Option<Block>,
     /// The CRC of the original bytes, taken before any were replaced with matches.
     pub content_crc: u32,
+    /// Empty for none. The job seals it.
+    pub annotation: Vec<u8>,
     /// Pages of the member list, to follow the block.
     pub pages: Vec<Draft>,
     pub is_whole_input: bool,
@@ -126,9 +129,15 @@ impl EncodeJob {
                 return Err(Error::failed_verification());
             }
         }
-        let (payload_len, payload_crc) = (payload.len(), payload.crc());
+        let is_annotated = !self.annotation.is_empty();
+        if is_annotated {
+            annotation::seal(&mut self.annotation);
+        }
+        let payload_len = payload.len() + self.annotation.len();
+        let payload_crc = payload.crc_with(&self.annotation);
         let header = Header {
             kind,
+            is_annotated,
             offset,
             original_len: len,
             payload_len,

@@ -5,6 +5,7 @@ mod levels;
 mod output;
 
 use std::io::{Read, Write};
+use std::ops::Range;
 
 use bwz_buffer::Buffer;
 use bwz_far::Scanner;
@@ -22,7 +23,26 @@ use output::RecordOutput;
 
 const MAX_WAITING_PAGES: usize = 3;
 
-pub(crate) struct StreamWriter {
+/// The layer above a stream, which may have something to say of each block.
+pub(crate) trait Annotator {
+    /// Whether the stream gets other bytes than the user gave. The layer then lists the members itself.
+    const REWRITES_INPUT: bool = false;
+
+    /// The annotation of the block that has this span of the stream's data; empty for none.
+    fn annotate(&mut self, _block: Range<u64>) -> Vec<u8> {
+        Vec::new()
+    }
+
+    /// The annotation of the whole stream.
+    fn closing(&self) -> Option<Vec<u8>> {
+        None
+    }
+}
+
+impl Annotator for () {}
+
+pub(crate) struct StreamWriter<A = ()> {
+    pub annotator: A,
     parameters: StreamParameters,
     budget: Budget,
     scanner: Scanner,
@@ -42,23 +62,37 @@ fn budgeted_len(block_len: usize, verify: bool) -> usize {
 
 impl StreamWriter {
     pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
-        let levels::Level { block_len: usual_len, coding, min_lens } =
+        Self::annotated(options, (), 0)
+    }
+}
+
+impl<A: Annotator> StreamWriter<A> {
+    /// `taken` bytes of the memory limit are the annotator's.
+    pub fn annotated(options: &EncoderOptions, annotator: A, taken: u64) -> Result<Self, Error> {
+        let budget = Budget { reserved: taken, ..options.budget };
+        let levels::Level { block_len: usual_len, lean_len, coding, min_lens } =
             levels::level(options.chosen_level(), options.repertoire());
-        let block_len = options.block_size.map_or(usual_len, |size| size as usize);
+        let fits = |len| budget.capacity(budgeted_len(len, options.verify)).is_ok();
+        let block_len = match options.block_size {
+            Some(size) => size as usize,
+            None if fits(usual_len) || !fits(lean_len) => usual_len,
+            None => lean_len,
+        };
         let window = if options.rsyncable { 0 } else { options.chosen_window() };
         // The window is fitted beside one thread, so that the bytes do not depend on their number.
-        let room = options.budget.spare(Capacity::SOLO, budgeted_len(block_len, options.verify));
+        let room = budget.spare(Capacity::SOLO, budgeted_len(block_len, options.verify));
         let parity = (options.parity > 0).then(|| Strength::fitted_to(options.parity as u8, room));
         let reserved = parity.map_or(0, Strength::memory);
         let settings = bwz_far::Settings { block_len, window, min_lens }
             .fitted_to(room.saturating_sub(reserved));
         Ok(Self {
+            annotator,
             parameters: StreamParameters {
                 coding,
                 descriptor: WindowDescriptor { window: settings.window, block_len },
                 verify: options.verify,
             },
-            budget: Budget { reserved, ..options.budget },
+            budget: Budget { reserved: reserved + taken, ..budget },
             scanner: Scanner::new(settings),
             filled: 0,
             content_crc: crc32fast::Hasher::new(),
@@ -79,6 +113,19 @@ impl StreamWriter {
         let spared =
             self.parameters.descriptor.window > 0 && capacity.blocks == 2 * capacity.threads;
         Ok(Capacity { blocks: capacity.blocks - usize::from(spared), ..capacity })
+    }
+
+    /// What the limit leaves when the window is full. Fails if not even a block fits.
+    pub fn unused_memory(&self) -> Result<u64, Error> {
+        let WindowDescriptor { window, block_len } = self.parameters.descriptor;
+        let block_len = budgeted_len(block_len, self.parameters.verify);
+        let spare = self.budget.spare(self.budget.capacity(block_len)?, block_len);
+        Ok(spare.saturating_sub(self.scanner.memory(window + 2 * block_len as u64)))
+    }
+
+    /// For an annotator that rewrites the input: the bytes as the user gave them.
+    pub fn list_members(&mut self, bytes: &[u8]) {
+        self.lister.feed(bytes);
     }
 
     pub fn block_len(&self) -> usize {
@@ -133,7 +180,9 @@ impl StreamWriter {
         let len = std::mem::take(&mut self.filled);
         let chunk = self.scanner.room(len).map_err(memory::refused)?;
         self.content_crc.update(chunk);
-        self.lister.feed(chunk);
+        if !A::REWRITES_INPUT {
+            self.lister.feed(chunk);
+        }
         self.scanner.scan(len).map_err(memory::refused)
     }
 
@@ -163,7 +212,9 @@ impl StreamWriter {
             .then(|| self.scanner.end_block(is_last))
             .transpose()
             .map_err(memory::refused)?;
+        let span = block.as_ref().map(|block| block.offset..block.offset + block.len as u64);
         self.pipeline.push(EncodeJob {
+            annotation: span.map(|span| self.annotator.annotate(span)).unwrap_or_default(),
             parameters: self.parameters,
             is_whole_input: is_last && block.as_ref().is_some_and(|block| block.offset == 0),
             block,
@@ -193,7 +244,12 @@ impl StreamWriter {
             if self.parameters.descriptor.window > 0 && is_due {
                 self.output.records.add_skippable(WINDOW, &self.parameters.descriptor.to_bytes());
             }
-            self.output.write_block(&header, &payload.head, &payload.body, output)?;
+            self.output.write_block(
+                &header,
+                &payload.head,
+                [&payload.body, &job.annotation],
+                output,
+            )?;
             self.spare = payload.body;
             self.scanner.reuse(&mut self.spare);
         }
@@ -216,6 +272,6 @@ impl StreamWriter {
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         self.start_job(true, output)?;
         self.drain(output)?;
-        Ok(self.output.finish(output)?)
+        Ok(self.output.finish(self.annotator.closing(), output)?)
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::Error;
-use crate::container::record::{Header, PARITY};
+use crate::container::record::{CLOSING, Header, PARITY};
 use crate::container::record_writer::RecordWriter;
 use crate::parity::{self, ParityEncoder, Strength};
 
@@ -20,26 +20,27 @@ impl RecordOutput {
         Ok(Self { records, parity: strength.map(ParityEncoder::new).transpose()? })
     }
 
-    /// Writes a block whose payload is `head` and then `body`.
+    /// Writes a block whose payload is `head` and then the `rest`.
     pub fn write_block(
         &mut self,
         header: &Header,
         head: &[u8],
-        body: &[u8],
+        rest: [&[u8]; 2],
         output: &mut dyn Write,
     ) -> io::Result<()> {
         self.records.add(header, head);
         self.write_pending(output)?;
-        self.write(body, output)?;
+        rest.into_iter().try_for_each(|bytes| self.write(bytes, output))?;
         self.write_ready_parity(output)
     }
 
-    pub fn finish(&mut self, output: &mut dyn Write) -> io::Result<()> {
+    pub fn finish(&mut self, closing: Option<Vec<u8>>, output: &mut dyn Write) -> io::Result<()> {
         if self.parity.is_some() {
             self.write_pending(output)?;
             self.write_ready_parity(output)?;
         }
         self.parity.iter_mut().for_each(|parity| parity.is_ending = true);
+        closing.iter().for_each(|closing| self.records.add_skippable(CLOSING, closing));
         self.records.end_stream();
         self.write_pending(output)?;
         self.parity
