@@ -7,10 +7,14 @@ from ._native import VERSION as __version__
 from .archive import Archive, Member
 from .files import BWZFile, open
 from .lines import line_ranges, read_lines
+from .packing import pack, register
+from .reports import ArchiveError, ArchiveWarning
 from .streams import BWZCompressor, BWZDecompressor, compress, decompress
 
 __all__ = [
     "Archive",
+    "ArchiveError",
+    "ArchiveWarning",
     "BWZCompressor",
     "BWZDecompressor",
     "BWZFile",
@@ -20,5 +24,7 @@ __all__ = [
     "decompress",
     "line_ranges",
     "open",
+    "pack",
     "read_lines",
+    "register",
 ]

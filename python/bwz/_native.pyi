@@ -1,21 +1,32 @@
-from typing import final
+from typing import Generic, TypeAlias, TypeVar, final
 
-from ._sources import Readable
+from ._options import Decoding, Encoding
+from ._sources import Readable, Writable
 from .archive import Kind
 
 VERSION: str
 
+_T = TypeVar("_T")
+_Description: TypeAlias = tuple[list[bytes], Kind, tuple[int, int, int, int, int, int, int]]
+"""Name, link target, user and group; kind; size, mode, uid, gid, seconds, nanoseconds, offset."""
+
+@final
+class Hidden(Generic[_T]):
+    """Holds an object out of the garbage collector's sight."""
+
+    value: _T
+    def __new__(cls, value: _T) -> Hidden[_T]: ...
+
 @final
 class Compressor:
-    def __new__(
-        cls, is_bz2: bool, level: int | None, threads: int, window: int | None, parity: int
-    ) -> Compressor: ...
+    def __new__(cls, encoding: Encoding) -> Compressor: ...
     def compress(self, data: bytes) -> bytes: ...
+    def end_block(self) -> bytes: ...
     def finish(self) -> bytes: ...
 
 @final
 class Decompressor:
-    def __new__(cls, threads: int, memory_limit: int | None) -> Decompressor: ...
+    def __new__(cls, decoding: Decoding) -> Decompressor: ...
     def feed(self, data: bytes) -> None: ...
     def read(self, limit: int) -> tuple[bytes, bool] | None:
         """Some bytes, and whether the stream has ended; None if more input is needed."""
@@ -24,7 +35,7 @@ class Decompressor:
 @final
 class Reader:
     def __new__(
-        cls, file: Readable, is_seekable: bool, label: str, threads: int, memory_limit: int | None
+        cls, source: Readable, is_seekable: bool, label: str, decoding: Decoding
     ) -> Reader: ...
     def read(self, limit: int) -> bytes: ...
     def seek(self, offset: int) -> int:
@@ -34,17 +45,29 @@ class Reader:
     def block_bounds(self) -> list[int] | None: ...
 
 @final
-class Member:
-    def texts(self) -> tuple[bytes, bytes, bytes, bytes]:
-        """Its name, link target, user and group."""
-    def numbers(self) -> tuple[int, int, int, int, int, int]:
-        """Its size, mode, uid, gid, and time in seconds and nanoseconds."""
-    def kind(self) -> Kind: ...
+class Report:
+    member_count: int
+    warnings: list[str]
+    failures: list[tuple[bytes, str]]
+    error: Exception | None
+
+@final
+class Contents: ...
 
 @final
 class Archive:
     def __new__(
-        cls, file: Readable, label: str, threads: int, memory_limit: int | None
+        cls, source: Readable, label: str, decoding: Decoding, ignore_zeros: bool
     ) -> Archive: ...
-    def members(self, paths: list[bytes]) -> list[Member]: ...
-    def read(self, member: Member, position: int, limit: int) -> bytes: ...
+    def members(self) -> tuple[list[_Description], str | None]:
+        """Also a warning, if anything follows the end of the tar."""
+    def find(self, name: bytes) -> int | None: ...
+    def link_origin(self, offset: int) -> int | None: ...
+    def open(self, offset: int) -> tuple[_Description, Contents | None]: ...
+    def read(self, contents: Contents, position: int, limit: int) -> bytes: ...
+    def extract(self, directory: str, extracting: dict[str, object]) -> Report: ...
+
+def pack(
+    paths: list[str], sink: Writable, encoding: Encoding, packing: dict[str, object]
+) -> Report: ...
+def run_command(args: list[str], own_command: list[str]) -> int: ...

@@ -3,8 +3,10 @@
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
+
+from ._forks import generation
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer as Data
@@ -25,10 +27,21 @@ class Writable(Protocol):
 Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 
+Item = TypeVar("Item")
+
+
+def listed(items: Path | Iterable[Item]) -> list[Path | Item]:
+    """A single path is not taken for its letters."""
+    return [items] if isinstance(items, str | bytes | os.PathLike) else list(items)
+
+
 def opened(source: Path | Readable | Writable, mode: str) -> tuple[Any, bool]:
-    """The file object, and whether it is ours to close."""
+    """The file object, and whether it is ours to close.
+
+    Our own files have no buffer, which a forked child would write a second time.
+    """
     if isinstance(source, str | bytes | os.PathLike):
-        return open(source, mode), True
+        return open(source, mode, buffering=0), True
     if hasattr(source, "read") or hasattr(source, "write"):
         return source, False
     raise TypeError("filename must be a str, bytes, file or PathLike object")
@@ -47,13 +60,111 @@ def label(file: object) -> str:
 
 def as_bytes(data: Data) -> bytes:
     """Only bytes cannot change while the GIL is released, so anything else is copied."""
-    return data if isinstance(data, bytes) else memoryview(data).tobytes()
+    if isinstance(data, bytes):
+        return data
+    copy = io.BytesIO()
+    try:
+        # This takes what `bz2` takes, even types that a memoryview refuses.
+        copy.write(data)
+    except (BufferError, ValueError):
+        # Column-major data has two orders of bytes, and neither is safe to guess.
+        if memoryview(data).f_contiguous:
+            raise
+        return memoryview(data).tobytes()
+    return copy.getvalue()
 
 
-def count(name: str, value: int) -> int:
-    if value < 0:
-        raise ValueError(f"{name} must not be negative")
-    return value
+def is_plain_file(file: object) -> bool:
+    """Whether it is a descriptor with at most the standard buffer, and no behaviour of its own."""
+    is_buffered = type(file) in (io.BufferedReader, io.BufferedWriter, io.BufferedRandom)
+    return type(getattr(file, "raw", None) if is_buffered else file) is io.FileIO
+
+
+def prompt_read(file: Any) -> Callable[[int], bytes]:  # noqa: ANN401
+    """A `read` that returns what has arrived, where the buffered one would wait for more."""
+    for kind in type(file).__mro__:
+        if "read1" in vars(kind) and kind.__name__ not in ("BufferedIOBase", "_BufferedIOBase"):
+            return file.read1  # type: ignore[no-any-return]
+        if "read" in vars(kind):
+            break
+    return file.read  # type: ignore[no-any-return]
+
+
+class Source:
+    """A file as the decoder reads it.
+
+    A plain file is read by position, since its offset is shared with forked processes. With
+    `keeps_position`, any file stands afterwards where it stood.
+    """
+
+    def __init__(self, file: Any, *, keeps_position: bool = False) -> None:  # noqa: ANN401
+        self.label, self.is_seekable, self.is_used = label(file), is_seekable(file), False
+        self._file, self._keeps_position, self._generation = file, keeps_position, generation()
+        self._reads_by_position = self.is_seekable and is_plain_file(file) and hasattr(os, "pread")
+        if self._reads_by_position:
+            file.flush()
+        self._start = self._position = 0
+        if self.is_seekable:
+            try:
+                self._start = self._position = file.tell()
+            except (OSError, AttributeError):
+                self.is_seekable = False
+
+    def rewind(self) -> None:
+        self.seek(self._start)
+
+    def read(self, size: int, /) -> bytes:
+        self.is_used, file = True, self._file
+        if not self.is_seekable:
+            return prompt_read(file)(size)
+        data: bytes
+        if self._reads_by_position:
+            data = os.pread(file.fileno(), size, self._position)
+            # The caller may watch the file's position for progress.
+            if not self._keeps_position and self._generation == generation():
+                file.seek(self._position + len(data))
+        else:
+            before = file.tell()
+            if before != self._position:
+                file.seek(self._position)
+            data = file.read(size)
+            if self._keeps_position:
+                file.seek(before)
+        self._position += len(data or b"")
+        return data
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
+        self._position = offset + (self._length() if whence == 2 else self._position * whence)
+        return self._position
+
+    def _length(self) -> int:
+        # A block device has no size but where its end is.
+        if self._reads_by_position and (size := os.fstat(self._file.fileno()).st_size):
+            return size
+        before = self._file.tell()
+        self._file.seek(0, os.SEEK_END)
+        length: int = self._file.tell()
+        self._file.seek(before)
+        return length
+
+
+class Sink:
+    """A file as the encoder writes it: whole, and with nothing left in a standard buffer."""
+
+    def __init__(self, file: Writable) -> None:
+        self._file: Any = file
+        self._is_raw, self._is_plain = isinstance(file, io.RawIOBase), is_plain_file(file)
+
+    def write(self, data: bytes, /) -> None:
+        while data:
+            written = self._file.write(data)
+            if self._is_plain:
+                self._file.flush()
+            if not self._is_raw:
+                return
+            if not isinstance(written, int) or written == 0:
+                raise BlockingIOError("the file takes no more bytes")
+            data = data[written:]
 
 
 PIECE_LEN = 128 << 10
@@ -63,7 +174,8 @@ PIECE_LEN = 128 << 10
 class RawReader(io.RawIOBase):
     """The part of a raw file that follows from `read_some(limit)`."""
 
-    read_some: Callable[[int], bytes]
+    def read_some(self, limit: int) -> bytes:
+        raise NotImplementedError
 
     def readable(self) -> bool:
         return True

@@ -1,30 +1,34 @@
 """Compressed files."""
 
-import builtins
 import io
 import os
-import threading
-from typing import IO, TYPE_CHECKING, Any, Literal, TypedDict, overload
+from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, overload
 
 from . import _native
+from ._forks import generation, inherited
+from ._options import Decoding, Encoding, Format, check_level
 from ._sources import (
     Data,
     Path,
     RawReader,
     Readable,
+    Source,
     Writable,
     as_bytes,
     buffered,
-    count,
-    is_seekable,
-    label,
+    is_plain_file,
     opened,
 )
-from .streams import BWZCompressor, Format, check_level
+from ._writer import Writer, implied_format
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
     from typing_extensions import Unpack
+
+    class BinaryFile(io.BufferedIOBase, IO[bytes]): ...
+
+else:
+    BinaryFile = io.BufferedIOBase
 
 BUFFER_LEN = 128 << 10
 
@@ -34,22 +38,42 @@ class Options(TypedDict, total=False):
     threads: int
     window: int | None
     parity: int
+    recompress: bool | None
     memory_limit: int | None
+    output_limit: int | None
 
 
 class Decoded(RawReader):
-    def __init__(self, file: Readable, threads: int, memory_limit: int | None) -> None:
-        self._is_seekable = is_seekable(file)
-        self.native = _native.Reader(
-            file, self._is_seekable, label(file), count("threads", threads), memory_limit
-        )
-        self.read_some = self.native.read
+    def __init__(self, source: Source, decoding: Decoding) -> None:
+        self._source, self._decoding, self.label = source, decoding.checked(), source.label
+        self._native, self._generation = self._new_native(), generation()
+
+    def _new_native(self) -> _native.Reader:
+        source = self._source
+        return _native.Reader(source, source.is_seekable, source.label, self._decoding)
+
+    @property
+    def native(self) -> _native.Reader:
+        """A forked child starts a decoder of its own, at the same place."""
+        if self._generation != generation():
+            if self._source.is_seekable:
+                self._source.rewind()
+                native = self._new_native()
+                native.seek(self._native.tell())
+                self._native = native
+            elif self._source.is_used and self._decoding.threads != 1:
+                raise inherited(f"{self._source.label}this reader of a file that cannot seek")
+            self._generation = generation()
+        return self._native
+
+    def read_some(self, limit: int) -> bytes:
+        return self.native.read(limit)
 
     def seekable(self) -> bool:
-        return self._is_seekable
+        return self._source.is_seekable
 
     def tell(self) -> int:
-        return self.native.tell()
+        return self._native.tell()
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         if whence == os.SEEK_CUR:
@@ -61,19 +85,13 @@ class Decoded(RawReader):
         return self.native.seek(max(offset, 0))
 
 
-def implied_format(source: object, mode: str) -> Format:
-    """That of the file which is appended to, or else what the name says."""
-    name = source if isinstance(source, str | bytes | os.PathLike) else getattr(source, "name", "")
-    if not isinstance(name, str | bytes | os.PathLike):
-        return "bwz"
-    if mode == "a" and name is source and os.path.isfile(name):
-        with builtins.open(name, "rb") as file:
-            if start := file.read(3):
-                return "bz2" if start == b"BZh" else "bwz"
-    return "bz2" if os.fsdecode(name).endswith((".bz2", ".tbz2", ".tbz")) else "bwz"
+class Visible(NamedTuple):
+    """As `_native.Hidden`, for a writer that the garbage collector must see."""
+
+    value: Writer
 
 
-class BWZFile(io.BufferedIOBase):
+class BWZFile(BinaryFile):
     """A compressed file in binary mode, as `bz2.BZ2File` is.
 
     `filename` is a path or a file object. `mode` is "r", "w", "x" or "a", with or without "b".
@@ -91,38 +109,49 @@ class BWZFile(io.BufferedIOBase):
         threads: int = 0,
         window: int | None = None,
         parity: int = 0,
+        recompress: bool | None = None,
         memory_limit: int | None = None,
+        output_limit: int | None = None,
     ) -> None:
         self._file: Any = None
         self._reader: io.BufferedReader[Decoded] | None = None
-        self._compressor: BWZCompressor | None = None
-        self._lock, self._written, self._is_own = threading.RLock(), 0, False
+        self._writer: _native.Hidden[Writer] | Visible | None = None
+        self._is_own = False
         way = mode.removesuffix("b") if mode else "r"
         if way not in ("r", "w", "x", "a"):
             raise ValueError(f"Invalid mode: {mode!r}")
         self._mode = "rb" if way == "r" else "wb"
-        # Bad options must show before the file is emptied.
         check_level(compresslevel)
-        if way != "r":
-            format = format or implied_format(filename, way)
-            self._compressor = BWZCompressor(
-                compresslevel, format=format, threads=threads, window=window, parity=parity
-            )
-        self._file, self._is_own = opened(filename, way + "b")
         if way == "r":
-            self._reader = buffered(Decoded(self._file, threads, memory_limit))
+            self._file, self._is_own = opened(filename, "rb")
+            decoding = Decoding(threads, memory_limit, output_limit)
+            self._reader = buffered(Decoded(Source(self._file), decoding))
+            return
+        # Bad options must show before the file is emptied.
+        format = format or implied_format(filename, way)
+        encoding = Encoding(compresslevel, format, threads, window, parity, recompress)
+        compressor = _native.Compressor(encoding.checked())
+        self._file, is_own = opened(filename, way + "b")
+        writer = Writer(self._file, is_own, compressor)
+        # The garbage collector closes the objects of a cycle in any order, as at exit. Hidden from
+        # it, the writer ends its stream only after all wrappers have flushed their buffers. That is
+        # safe where the file cannot refer back to this object.
+        is_hidden = is_plain_file(self._file) and type(self) is BWZFile
+        self._writer = _native.Hidden(writer) if is_hidden else Visible(writer)
 
     def close(self) -> None:
         """Ends the stream if it is being written, and closes a file that was given by its path."""
-        with self._lock:
-            file, compressor = self._file, self._compressor
-            self._file = self._reader = self._compressor = None
-            try:
-                if file is not None and compressor:
-                    write_all(file, compressor.flush())
-            finally:
-                if file is not None and self._is_own:
-                    file.close()
+        file, writer = self._file, self._writer
+        self._file = self._reader = self._writer = None
+        if writer is not None:
+            writer.value.close()
+        elif file is not None and self._is_own:
+            file.close()
+
+    def __del__(self) -> None:
+        if not hasattr(self, "_writer") or isinstance(self._writer, _native.Hidden):
+            return
+        super().__del__()
 
     @property
     def closed(self) -> bool:
@@ -148,6 +177,12 @@ class BWZFile(io.BufferedIOBase):
             raise io.UnsupportedOperation("File not open for reading")
         return self._reader
 
+    def _open_writer(self) -> Writer:
+        if self._writer is None:
+            self._open_file()
+            raise io.UnsupportedOperation("File not open for writing")
+        return self._writer.value
+
     def fileno(self) -> int:
         return self._open_file().fileno()
 
@@ -161,8 +196,8 @@ class BWZFile(io.BufferedIOBase):
     def seekable(self) -> bool:
         return self.readable() and self._open_reader().seekable()
 
-    def peek(self, size: int = 0, /) -> bytes:
-        return self._open_reader().peek(size)
+    def peek(self, n: int = 0) -> bytes:
+        return self._open_reader().peek(n)
 
     def read(self, size: int | None = -1) -> bytes:
         return self._open_reader().read(size)
@@ -170,8 +205,8 @@ class BWZFile(io.BufferedIOBase):
     def read1(self, size: int = -1) -> bytes:
         return self._open_reader().read1(BUFFER_LEN if size < 0 else size)
 
-    def readinto(self, buffer: "WriteableBuffer", /) -> int:
-        return self._open_reader().readinto(buffer)
+    def readinto(self, b: "WriteableBuffer") -> int:
+        return self._open_reader().readinto(b)
 
     def readline(self, size: int | None = -1) -> bytes:
         return self._open_reader().readline(size)
@@ -184,32 +219,21 @@ class BWZFile(io.BufferedIOBase):
         return self._open_reader().seek(offset, whence)
 
     def tell(self) -> int:
-        return self._open_reader().tell() if self.readable() else self._written
+        return self._open_reader().tell() if self.readable() else self._open_writer().written
 
-    def write(self, data: Data, /) -> int:
-        """The file is whole only after `close`."""
-        with self._lock:
-            file, data = self._open_file(), as_bytes(data)
-            if self._compressor is None:
-                raise io.UnsupportedOperation("File not open for writing")
-            write_all(file, self._compressor.compress(data))
-            self._written += len(data)
-            return len(data)
+    def write(self, data: Data) -> int:
+        """The file is whole only after `close`, and never after a write that failed."""
+        writer, data = self._open_writer(), as_bytes(data)
+        writer.write(data)
+        return len(data)
+
+    def end_block(self) -> None:
+        """Writes all data so far in a form that can be decoded. Short blocks compress less well."""
+        self._open_writer().end_block()
 
     def flush(self) -> None:
         """As in `bz2`, this ends no block."""
         self._open_file()
-
-
-def write_all(file: Writable, data: bytes) -> None:
-    """A raw file may take only a part at a time."""
-    while data:
-        written = file.write(data)
-        if not isinstance(file, io.RawIOBase):
-            return
-        if not isinstance(written, int) or written == 0:
-            raise BlockingIOError("the file takes no more bytes")
-        data = data[written:]
 
 
 @overload

@@ -6,11 +6,24 @@ that starts at 0 has the first line too. So a worker need not look at the byte b
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain, pairwise
 from statistics import median_low
 
-from ._sources import Path, Readable, label, opened
-from .files import BUFFER_LEN, BWZFile, Decoded
+from ._options import Decoding
+from ._sources import Path, Readable, Source, buffered, opened
+from .files import BUFFER_LEN, Decoded
+
+
+@contextmanager
+def decoded(filename: Path | Readable, threads: int) -> Iterator[Decoded]:
+    """A file object is left where it stands, so that one can serve many calls."""
+    file, is_own = opened(filename, "rb")
+    try:
+        yield Decoded(Source(file, keeps_position=True), Decoding(threads, None, None))
+    finally:
+        if is_own:
+            file.close()
 
 
 def evenly(start: int, end: int, count: int) -> list[int]:
@@ -22,17 +35,13 @@ def line_ranges(filename: Path | Readable, count: int) -> list[tuple[int, int]]:
     """Splits the data, at the blocks in its index, into up to `count` ranges of like size."""
     if count < 1:
         raise ValueError("count must be at least 1")
-    file, is_own = opened(filename, "rb")
-    try:
-        bounds = Decoded(file, 1, None).native.block_bounds()
-    finally:
-        if is_own:
-            file.close()
-    if bounds is None:
-        raise OSError(f"{label(file)}no index to split by: it is not a .bwz, or is damaged")
+    with decoded(filename, 1) as raw:
+        bounds = raw.native.block_bounds()
+        if bounds is None:
+            raise OSError(f"{raw.label}no index to split by: it is not a .bwz, or is damaged")
     if len(bounds) == 1:
         return []
-    # With copies a block can stand for many times the usual, and is then split too.
+    # With matches a block can stand for many times the usual, and is then split too.
     usual = max(median_low(end - start for start, end in pairwise(bounds)), bounds[-1] // count, 1)
     starts = (evenly(start, end, round((end - start) / usual)) for start, end in pairwise(bounds))
     bounds = [*chain.from_iterable(starts), bounds[-1]]
@@ -45,7 +54,7 @@ def read_lines(
     filename: Path | Readable, start: int, end: int, *, threads: int = 1
 ) -> Iterator[bytes]:
     """The lines of one range, whole, each with its line feed if it has one."""
-    with BWZFile(filename, threads=threads) as file:
+    with decoded(filename, threads) as raw, buffered(raw) as file:
         position = file.seek(start)
         # The first line is another range's, and may be far longer than this range.
         while start > 0 and position < end:

@@ -2,21 +2,17 @@
 
 import io
 import threading
-from typing import Literal, TypeAlias
 
 from . import _native
-from ._sources import NO_LIMIT, Data, as_bytes, count, read_all
+from ._forks import Home
+from ._options import Decoding, Encoding, Format
+from ._sources import NO_LIMIT, Data, as_bytes, read_all
 
-Format: TypeAlias = Literal["bwz", "bz2"]
+__all__ = ["BWZCompressor", "BWZDecompressor", "Format", "compress", "decompress"]
 
 
 class TruncatedError(EOFError, ValueError):
     """For data that is cut short, `bz2.decompress` raises ValueError, and its files EOFError."""
-
-
-def check_level(compresslevel: int | None) -> None:
-    if compresslevel is not None and not 1 <= compresslevel <= 9:
-        raise ValueError("compresslevel must be between 1 and 9")
 
 
 class BWZCompressor:
@@ -24,7 +20,8 @@ class BWZCompressor:
 
     `compresslevel` is from 1 to 9; by default 4 for `.bwz` and 9 for `.bz2`. `threads` of 0 means
     all cores. For `.bwz` alone, `window` is how many bytes back repeats are found, by default as in
-    the command, and `parity` is the percentage of repair data to add.
+    the command, and `parity` is the percentage of repair data to add. `recompress` sees through
+    deflate streams; by default it does from level 8 on.
     """
 
     def __init__(
@@ -35,30 +32,33 @@ class BWZCompressor:
         threads: int = 0,
         window: int | None = None,
         parity: int = 0,
+        recompress: bool | None = None,
     ) -> None:
-        if format not in ("bwz", "bz2"):
-            raise ValueError(f"format must be 'bwz' or 'bz2', not {format!r}")
-        check_level(compresslevel)
-        self._native: _native.Compressor | None = _native.Compressor(
-            format == "bz2",
-            compresslevel,
-            count("threads", threads),
-            window and count("window", window),
-            count("parity", parity),
-        )
+        encoding = Encoding(compresslevel, format, threads, window, parity, recompress).checked()
+        self._native: _native.Compressor | None = _native.Compressor(encoding)
+        self._home = Home("this compressor", threads)
 
     def compress(self, data: Data, /) -> bytes:
         """Takes `data`, and returns whatever output is ready."""
-        if self._native is None:
-            raise ValueError("Compressor has been flushed")
-        return self._native.compress(as_bytes(data))
+        return self._open_native().compress(as_bytes(data))
+
+    def end_block(self) -> bytes:
+        """Returns the output that lets all data so far be decoded. The stream goes on."""
+        return self._open_native().end_block()
 
     def flush(self) -> bytes:
         """Ends the stream, and returns the rest of the output."""
+        self._home.check()
         native, self._native = self._native, None
         if native is None:
             raise ValueError("Repeated call to flush()")
         return native.finish()
+
+    def _open_native(self) -> _native.Compressor:
+        self._home.check()
+        if self._native is None:
+            raise ValueError("Compressor has been flushed")
+        return self._native
 
 
 class BWZDecompressor:
@@ -71,14 +71,18 @@ class BWZDecompressor:
     unused_data: bytes
     """What came after the end of the stream."""
 
-    def __init__(self, *, threads: int = 0, memory_limit: int | None = None) -> None:
-        self._native = _native.Decompressor(count("threads", threads), memory_limit)
+    def __init__(
+        self, *, threads: int = 0, memory_limit: int | None = None, output_limit: int | None = None
+    ) -> None:
+        self._native = _native.Decompressor(Decoding(threads, memory_limit, output_limit).checked())
+        self._home = Home("this decompressor", threads)
         self._lock = threading.Lock()
         self._ready = io.BytesIO()
         self.eof, self.needs_input, self.unused_data = False, True, b""
 
     def decompress(self, data: Data, max_length: int = -1) -> bytes:
         """Takes `data`, and returns what output is ready, up to `max_length` if not negative."""
+        self._home.check()
         with self._lock:
             if self.eof:
                 raise EOFError("End of stream already reached")
@@ -104,20 +108,36 @@ def compress(
     threads: int = 0,
     window: int | None = None,
     parity: int = 0,
+    recompress: bool | None = None,
 ) -> bytes:
     """Compresses `data`. The options are those of `BWZCompressor`."""
     compressor = BWZCompressor(
-        compresslevel, format=format, threads=threads, window=window, parity=parity
+        compresslevel,
+        format=format,
+        threads=threads,
+        window=window,
+        parity=parity,
+        recompress=recompress,
     )
     return compressor.compress(data) + compressor.flush()
 
 
-def decompress(data: Data, *, threads: int = 0, memory_limit: int | None = None) -> bytes:
-    """Decompresses `data`, in either format, joined streams included."""
+def decompress(
+    data: Data,
+    *,
+    threads: int = 0,
+    memory_limit: int | None = None,
+    output_limit: int | None = None,
+) -> bytes:
+    """Decompresses `data`, in either format, joined streams included.
+
+    For data from strangers, set both limits, in bytes: a few bytes can stand for gigabytes.
+    """
     packed = as_bytes(data)
     if not packed:
         return b""
-    reader = _native.Reader(io.BytesIO(packed), True, "", count("threads", threads), memory_limit)
+    decoding = Decoding(threads, memory_limit, output_limit).checked()
+    reader = _native.Reader(io.BytesIO(packed), True, "", decoding)
     try:
         return read_all(reader.read)
     except EOFError as error:

@@ -1,95 +1,66 @@
-//! Listing members, and reading any number of them in turns through one decoder.
+//! Listing members, extracting them, and reading any number of them in turns through one decoder.
 
-use std::io::{self, Read};
-use std::sync::Mutex;
+use std::io::{Seek, SeekFrom};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use bwz::{Error, MemberKind};
+use bwz::internal::Bookmark;
+use bwz::{Error, Leftover, Member, MemberKind};
+use bwz_archive::Cause;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use self_cell::{MutBorrow, self_cell};
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::errors::exception;
 use crate::file::File;
 use crate::interrupts::interruptible;
+use crate::options::{Decoding, Extracting};
+use crate::process::PerProcess;
 use crate::reader::take;
-use crate::{decoder_options, lock};
+use crate::trees::Report;
 
-#[pyclass(frozen, module = "bwz._native")]
-pub struct Member(bwz::Member);
+/// A member's name, link target, user and group; its kind; and its numbers.
+type Description = ([Vec<u8>; 4], &'static str, (u64, u32, u64, u64, i64, u32, u64));
 
-#[pymethods]
-impl Member {
-    fn texts(&self) -> (&[u8], &[u8], &[u8], &[u8]) {
-        (&self.0.name, &self.0.link_target, &self.0.user, &self.0.group)
-    }
-
-    fn numbers(&self) -> (u64, u32, u64, u64, i64, u32) {
-        let bwz::Member { size, mode, uid, gid, modified: (seconds, nanos), .. } = self.0;
-        (size, mode, uid, gid, seconds, nanos)
-    }
-
-    fn kind(&self) -> &str {
-        match self.0.kind {
-            MemberKind::File => "file",
-            MemberKind::HardLink => "hard link",
-            MemberKind::SymbolicLink => "symbolic link",
-            MemberKind::CharacterDevice => "character device",
-            MemberKind::BlockDevice => "block device",
-            MemberKind::Folder => "folder",
-            MemberKind::Fifo => "fifo",
-            _ => "other",
-        }
-    }
+fn described(member: Member) -> Description {
+    let Member { size, mode, uid, gid, modified: (seconds, nanos), offset, .. } = member;
+    let texts = [member.name, member.link_target, member.user, member.group];
+    (texts, member.kind.name(), (size, mode, uid, gid, seconds, nanos, offset))
 }
 
-/// A member's contents, where the member starts in the tar, and how much of it has been read.
-type Place<'a> = Option<(bwz::Contents<'a, File>, u64, u64)>;
+/// An open member. Its headers are kept, so that each read can go straight to its place.
+#[pyclass(frozen, module = "bwz._native")]
+pub struct Contents {
+    offset: u64,
+    /// `None` during a read, which may never end if the process forks meanwhile.
+    bookmark: Mutex<Option<Bookmark>>,
+}
 
-self_cell!(
-    struct Opened {
-        owner: MutBorrow<bwz::Archive<File>>,
-        #[not_covariant]
-        dependent: Place,
+impl Contents {
+    fn exchange(&self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
+        std::mem::replace(
+            &mut self.bookmark.lock().unwrap_or_else(PoisonError::into_inner),
+            bookmark,
+        )
     }
-);
+}
 
 #[pyclass(frozen, module = "bwz._native")]
 pub struct Archive {
-    /// `None` only while it is being replaced.
-    opened: Mutex<Option<Opened>>,
+    archive: PerProcess<bwz::Archive<File>>,
+    source: Arc<Py<PyAny>>,
     label: String,
 }
 
-/// Gives up the open member, and goes to another or to none.
-fn move_on(
-    opened: &mut Option<Opened>,
-    go: impl for<'a> FnOnce(&'a mut bwz::Archive<File>) -> Result<Place<'a>, Error>,
-) -> Result<(), Error> {
-    let archive = opened.take().ok_or(Error::AlreadyFailed)?.into_owner().into_inner();
-    let mut result = Ok(());
-    *opened = Some(Opened::new(MutBorrow::new(archive), |archive| {
-        go(archive.borrow_mut()).unwrap_or_else(|error| {
-            result = Err(error);
-            None
-        })
-    }));
-    result
-}
-
-/// `None` if the open member is another, or stands elsewhere.
-fn read_on(
-    opened: &mut Option<Opened>,
-    wanted: (u64, u64),
-    limit: usize,
-) -> Option<io::Result<Py<PyBytes>>> {
-    opened.as_mut()?.with_dependent_mut(|_, place| {
-        let (contents, _, position) =
-            place.as_mut().filter(|place| (place.1, place.2) == wanted)?;
-        let mut limited = contents.take(u64::MAX);
-        let bytes = take(&mut limited, limit);
-        *position += u64::MAX - limited.limit();
-        Some(bytes)
-    })
+impl Archive {
+    fn with<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut bwz::Archive<File>) -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        interruptible(py, || work(&mut self.archive.lock()))?
+            .map_err(|error| exception(&self.label, error))
+    }
 }
 
 #[pymethods]
@@ -97,51 +68,83 @@ impl Archive {
     #[new]
     fn new(
         py: Python,
-        file: Py<PyAny>,
+        source: Py<PyAny>,
         label: String,
-        threads: usize,
-        memory_limit: Option<u64>,
+        decoding: Decoding,
+        ignore_zeros: bool,
     ) -> PyResult<Self> {
-        let options = decoder_options(threads, memory_limit);
-        let decoder = interruptible(py, || File::decoder(file, true, &options))?;
-        let opened = Opened::new(MutBorrow::new(bwz::Archive::new(decoder)), |_| None);
-        Ok(Self { opened: Some(opened).into(), label })
+        let source = Arc::new(source);
+        let file = File::new(source.clone(), true);
+        let mut archive =
+            bwz::Archive::new(interruptible(py, || file.into_decoder(&decoding.options()))?);
+        archive.ignore_zeros(ignore_zeros);
+        Ok(Self { archive: PerProcess::new(archive), source, label })
     }
 
-    fn members(&self, py: Python, paths: Vec<Vec<u8>>) -> PyResult<Vec<Member>> {
-        let mut members = Vec::new();
-        let listed = interruptible(py, || {
-            move_on(&mut lock(&self.opened), |archive| {
-                archive.select(paths);
-                while let Some(member) = archive.next_member()? {
-                    members.push(Member(member));
-                }
-                Ok(None)
-            })
-        })?;
-        listed.map(|()| members).map_err(|error| exception(&self.label, error))
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        visit.call(&*self.source)
+    }
+
+    fn members(&self, py: Python) -> PyResult<(Vec<Description>, Option<String>)> {
+        self.with(py, |archive| {
+            archive.select(Vec::<Vec<u8>>::new());
+            let members = std::iter::from_fn(|| archive.next_member().transpose());
+            let members = members.map(|member| member.map(described)).collect::<Result<_, _>>()?;
+            let warning = |leftover: Leftover| Cause::AfterEnd(leftover).to_string();
+            Ok((members, archive.leftover().map(warning)))
+        })
+    }
+
+    fn find(&self, py: Python, name: &[u8]) -> PyResult<Option<u64>> {
+        self.with(py, |archive| archive.find_offset(name))
+    }
+
+    fn link_origin(&self, py: Python, offset: u64) -> PyResult<Option<u64>> {
+        self.with(py, |archive| archive.link_origin(offset))
+    }
+
+    fn open(&self, py: Python, offset: u64) -> PyResult<(Description, Option<Contents>)> {
+        self.with(py, |archive| {
+            let contents = archive.open_at(offset)?;
+            let member = contents.entry().member.clone();
+            let bookmark = Some(contents.suspend()).into();
+            let contents =
+                (member.kind == MemberKind::File).then_some(Contents { offset, bookmark });
+            Ok((described(member), contents))
+        })
     }
 
     fn read(
         &self,
         py: Python,
-        member: &Member,
+        open: &Contents,
         position: u64,
         limit: usize,
     ) -> PyResult<Py<PyBytes>> {
-        let wanted = (member.0.offset, position);
-        let read = interruptible(py, || {
-            let opened = &mut *lock(&self.opened);
-            if let Some(read) = read_on(opened, wanted, limit) {
-                return read;
-            }
-            move_on(opened, |archive| {
-                let mut contents = archive.open(&member.0)?;
-                io::copy(&mut (&mut contents).take(position), &mut io::sink())?;
-                Ok(Some((contents, wanted.0, wanted.1)))
-            })?;
-            read_on(opened, wanted, limit).expect("just opened")
-        })?;
-        read.map_err(|error| exception(&self.label, error))
+        self.with(py, |archive| {
+            let mut contents = match open.exchange(None) {
+                Some(bookmark) => archive.resume(bookmark),
+                None => archive.open_at(open.offset)?,
+            };
+            contents.seek(SeekFrom::Start(position))?;
+            let bytes = take(&mut contents, limit)?;
+            open.exchange(Some(contents.suspend()));
+            Ok(bytes)
+        })
+    }
+
+    fn extract(&self, py: Python, directory: PathBuf, extracting: Extracting) -> PyResult<Report> {
+        let ((selection, options), mut report) = (extracting.options(), Report::new());
+        let result = interruptible(py, || {
+            let archive = &mut *self.archive.lock();
+            let hear = |event: bwz_archive::Event| report.hear(event);
+            let result = bwz_archive::extract(archive, &selection, &directory, &options, hear);
+            (result, archive.get_ref().has_met_damage())
+        });
+        let (result, is_repaired) = result?;
+        if is_repaired && result.is_ok() {
+            report.warnings.push(format!("{}damage was repaired from its parity", self.label));
+        }
+        Ok(report.end(py, &self.label, result))
     }
 }

@@ -1,20 +1,22 @@
 //! Compressing a piece at a time.
 
 use std::io::Write;
-use std::sync::Mutex;
 
-use bwz::{Encoder, EncoderOptions, Error, Format};
+use bwz::{Encoder, Error};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::errors::exception;
-use crate::lock;
+use crate::interrupts::{call_python, interruptible};
+use crate::options::Encoding;
+use crate::process::PerProcess;
 
 /// Ctrl-C is looked for after this many bytes.
 const STEP: usize = 256 << 10;
 
+/// `None` once a call has failed, since some of its input may be missing.
 #[pyclass(frozen, module = "bwz._native")]
-pub struct Compressor(Mutex<Encoder<Vec<u8>>>);
+pub struct Compressor(PerProcess<Option<Encoder<Vec<u8>>>>);
 
 impl Compressor {
     /// Returns what has been written by the end of `work`.
@@ -23,10 +25,11 @@ impl Compressor {
         py: Python,
         work: impl FnOnce(&mut Encoder<Vec<u8>>) -> Result<(), Error> + Send,
     ) -> PyResult<Py<PyBytes>> {
-        let written = py.detach(|| {
-            let encoder = &mut *lock(&self.0);
-            work(encoder).map(|()| std::mem::take(encoder.get_mut()))
-        });
+        let written = interruptible(py, || {
+            let state = &mut *self.0.lock();
+            let mut encoder = state.take().ok_or(Error::AlreadyFailed)?;
+            work(&mut encoder).map(|()| std::mem::take(state.insert(encoder).get_mut()))
+        })?;
         Ok(PyBytes::new(py, &written.map_err(|error| exception("", error))?).unbind())
     }
 }
@@ -34,32 +37,25 @@ impl Compressor {
 #[pymethods]
 impl Compressor {
     #[new]
-    fn new(
-        is_bz2: bool,
-        level: Option<u32>,
-        threads: usize,
-        window: Option<u64>,
-        parity: u32,
-    ) -> PyResult<Self> {
-        let format = if is_bz2 { Format::Bz2 } else { Format::Bwz };
-        let level = level.unwrap_or(format.default_level());
-        let mut options = EncoderOptions::new().format(format).level(level).usual_window();
-        if let Some(window) = window {
-            options = options.window(window);
-        }
-        let encoder = Encoder::with_options(Vec::new(), &options.threads(threads).parity(parity));
-        Ok(Self(encoder.map_err(|error| exception("", error))?.into()))
+    fn new(encoding: Encoding) -> PyResult<Self> {
+        let encoder = encoding.options().and_then(|it| Encoder::with_options(Vec::new(), &it));
+        Ok(Self(PerProcess::new(Some(encoder.map_err(|error| exception("", error))?))))
     }
 
     fn compress(&self, py: Python, data: &[u8]) -> PyResult<Py<PyBytes>> {
         self.with(py, |encoder| {
-            let (first, rest) = data.split_at(data.len().min(STEP));
-            encoder.write(first).map(drop)?;
-            rest.chunks(STEP).try_for_each(|bytes| {
-                Python::attach(|py| py.check_signals()).map_err(std::io::Error::from)?;
-                Ok(encoder.write_all(bytes)?)
-            })
+            for (number, bytes) in data.chunks(STEP).enumerate() {
+                if number > 0 {
+                    call_python(|_| Ok(()))?;
+                }
+                encoder.write_all(bytes)?;
+            }
+            Ok(())
         })
+    }
+
+    fn end_block(&self, py: Python) -> PyResult<Py<PyBytes>> {
+        self.with(py, |encoder| encoder.end_block().and_then(|()| Ok(encoder.flush()?)))
     }
 
     fn finish(&self, py: Python) -> PyResult<Py<PyBytes>> {

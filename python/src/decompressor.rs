@@ -2,15 +2,16 @@
 
 use std::collections::VecDeque;
 use std::io::{self, BufRead, Read};
-use std::sync::Mutex;
 
 use bwz::Decoder;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::errors::exception;
+use crate::interrupts::interruptible;
+use crate::options::Decoding;
+use crate::process::PerProcess;
 use crate::reader::take;
-use crate::{decoder_options, lock};
 
 /// The input from `start` on. The decoder reads ahead, so what it has read may still turn out to
 /// lie after the stream.
@@ -44,40 +45,40 @@ impl Read for Input {
 }
 
 #[pyclass(frozen, module = "bwz._native")]
-pub struct Decompressor(Mutex<Decoder<Input>>);
+pub struct Decompressor(PerProcess<Decoder<Input>>);
 
 #[pymethods]
 impl Decompressor {
     #[new]
-    fn new(threads: usize, memory_limit: Option<u64>) -> Self {
-        let options = decoder_options(threads, memory_limit).one_stream(true).fed();
-        Self(Decoder::with_options(Input::default(), &options).into())
+    fn new(decoding: Decoding) -> Self {
+        let options = decoding.options().one_stream(true).fed();
+        Self(PerProcess::new(Decoder::with_options(Input::default(), &options)))
     }
 
-    fn feed(&self, py: Python, data: &[u8]) {
-        py.detach(|| {
-            let decoder = &mut *lock(&self.0);
+    fn feed(&self, py: Python, data: &[u8]) -> PyResult<()> {
+        interruptible(py, || {
+            let decoder = &mut *self.0.lock();
             let used = decoder.total_in();
             decoder.get_mut().forget_up_to(used);
             decoder.get_mut().bytes.extend(data);
-        });
+        })
     }
 
     fn read(&self, py: Python, limit: usize) -> PyResult<Option<(Py<PyBytes>, bool)>> {
-        let read = py.detach(|| {
-            let decoder = &mut *lock(&self.0);
+        let read = interruptible(py, || {
+            let decoder = &mut *self.0.lock();
             let is_end = decoder.fill_buf()?.is_empty();
             io::Result::Ok((take(decoder, limit)?, is_end))
-        });
+        })?;
         match read {
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(None),
             read => read.map(Some).map_err(|error| exception("", error)),
         }
     }
 
-    fn unused(&self, py: Python) -> Vec<u8> {
-        py.detach(|| {
-            let decoder = &mut *lock(&self.0);
+    fn unused(&self, py: Python) -> PyResult<Vec<u8>> {
+        interruptible(py, || {
+            let decoder = &mut *self.0.lock();
             let used = decoder.total_in();
             decoder.get_mut().forget_up_to(used);
             decoder.get_ref().bytes.clone().into()

@@ -9,27 +9,46 @@ mod decompressor;
 mod errors;
 mod file;
 mod interrupts;
+mod options;
+mod process;
 mod reader;
+mod trees;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::ffi::OsString;
 
 use pyo3::prelude::*;
 
-/// After a panic, which Python has seen as an exception, the checksums still guard the data.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// Runs the command with `args`, and returns its exit code. `own_command` starts it anew.
+#[pyfunction]
+fn run_command(py: Python, args: Vec<OsString>, own_command: Vec<OsString>) -> u8 {
+    py.detach(|| bwz_cli::main(args, Some(own_command)))
 }
 
-fn decoder_options(threads: usize, memory_limit: Option<u64>) -> bwz::DecoderOptions {
-    bwz::DecoderOptions::new().threads(threads).memory_limit(memory_limit.unwrap_or(u64::MAX))
+/// Holds an object without telling the garbage collector, which so leaves it alone until this is freed.
+#[pyclass(frozen, module = "bwz._native")]
+struct Hidden {
+    #[pyo3(get)]
+    value: Py<PyAny>,
+}
+
+#[pymethods]
+impl Hidden {
+    #[new]
+    fn new(value: Py<PyAny>) -> Self {
+        Self { value }
+    }
 }
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    interrupts::set_up(module.py())?;
     module.add_class::<archive::Archive>()?;
-    module.add_class::<archive::Member>()?;
+    module.add_class::<archive::Contents>()?;
     module.add_class::<compressor::Compressor>()?;
     module.add_class::<decompressor::Decompressor>()?;
+    module.add_class::<Hidden>()?;
     module.add_class::<reader::Reader>()?;
+    module.add_function(wrap_pyfunction!(trees::pack, module)?)?;
+    module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))
 }

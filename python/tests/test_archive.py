@@ -1,8 +1,11 @@
 """Members."""
 
 import io
+import pickle
+import random
 import tarfile
 
+import pandas
 import pytest
 
 import bwz
@@ -58,3 +61,44 @@ def test_what_cannot_be_opened(archive: bwz.Archive) -> None:
         contents = archive.open("d/a")
     with pytest.raises(ValueError, match="closed"):
         contents.read()
+
+
+def test_members_are_plain_values(archive: bwz.Archive) -> None:
+    members = pickle.loads(pickle.dumps(archive.members()))
+    assert members == archive.members() and archive.open(members[1]).read() == b"old"
+    assert list(pandas.DataFrame(members[:2])["size"]) == [0, 3]
+
+
+def test_a_link_keeps_the_bytes_that_its_target_had() -> None:
+    with bwz.open(packed := io.BytesIO(), "w") as file, tarfile.open(None, "w", file) as tar:
+        for name, data, target in [("a", b"old", ""), ("h", b"", "a"), ("a", b"new", "")]:
+            info = tarfile.TarInfo(name)
+            info.size, info.linkname = len(data), target
+            info.type = tarfile.LNKTYPE if target else tarfile.REGTYPE
+            tar.addfile(info, io.BytesIO(data))
+    archive = bwz.Archive(io.BytesIO(packed.getvalue()))
+    assert [archive.open(name).read() for name in "ha"] == [b"old", b"new"]
+
+
+def test_turns_and_seeks_read_each_block_about_once() -> None:
+    class Counted(io.BytesIO):
+        count = 0
+
+        def read(self, size: int = -1) -> bytes:
+            self.count += len(data := super().read(size))
+            return data
+
+    data = random.Random(1).randbytes(4 << 20).hex().encode()
+    with bwz.open(packed := Counted(), "w", 1) as file, tarfile.open(None, "w", file) as tar:
+        for name, contents in [("a", data), ("b", data[::-1])]:
+            info = tarfile.TarInfo(name)
+            info.size = len(contents)
+            tar.addfile(info, io.BytesIO(contents))
+    packed.seek(0)
+    archive = bwz.Archive(packed, threads=1)
+    one, other = archive.open("a"), archive.open("b")
+    assert (one.seek(-9, 2), one.read(), one.seek(0)) == (len(data) - 9, data[-9:], 0)
+    assert packed.count < len(packed.getvalue()) // 3
+    while part := one.read(100_000):
+        assert len(other.read(100_000)) == len(part)
+    assert packed.count < 2 * len(packed.getvalue())

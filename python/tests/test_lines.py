@@ -36,3 +36,11 @@ def test_files_that_do_not_split() -> None:
     assert bwz.line_ranges(io.BytesIO(bwz.compress(b"")), 4) == []
     with pytest.raises(OSError, match="no index"):
         bwz.line_ranges(io.BytesIO(bwz.compress(b"a\n", format="bz2")), 4)
+
+
+def test_one_file_object_serves_all_calls(text: bytes) -> None:
+    file = io.BytesIO(bwz.compress(text, 1))
+    readers = [bwz.read_lines(file, *span) for span in bwz.line_ranges(file, 3)]
+    firsts = [next(reader) for reader in readers]
+    lines = [line for first, reader in zip(firsts, readers) for line in [first, *reader]]
+    assert len(readers) == 3 and b"".join(lines) == text

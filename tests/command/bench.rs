@@ -98,3 +98,24 @@ fn a_signal_leaves_no_file_and_no_process() {
     wait_until(|| reader.is_finished());
     assert_eq!(here.ok("ls -A . tmp"), b".:\na\nalive\ntmp\n\ntmp:\n");
 }
+
+#[test]
+fn libdeflate_7z_and_recompression_race_and_each_column_has_a_heading() {
+    if has("libdeflate-gzip") && has("7z") && has("gzip") {
+        let here = Scratch::new();
+        here.write("a", bwz_samples::deflated::gzip(&text(), 6));
+        let line = "bwz --bench -4 -T1 --runs 1 --recompress --against gzip,libdeflate,7z:1 a";
+        let results = &here.json(&format!("{line} --json"))["results"];
+        let names = ["bwz -4 --recompress", "gzip -6", "libdeflate -6", "7z -mx=1"];
+        assert_eq!(column(results, "name"), json!(names));
+        assert!(results[0]["relative_to"]["gzip"]["size"].as_f64().unwrap() < 0.9);
+        assert!(results[2]["version"].is_string() && results[3]["version"].is_string());
+
+        let table = here.says(line).replace("  ±", " ±");
+        let cells = |word| {
+            let row = table.lines().find(|row| row.contains(word)).unwrap();
+            row.trim_start_matches('*').split("  ").filter(|cell| !cell.is_empty()).count()
+        };
+        assert_eq!(cells("threads") + 1, cells("libdeflate -6"), "{table}");
+    }
+}

@@ -17,7 +17,7 @@ fn list_gives_the_same_from_the_index_and_from_a_pipe() {
                 "name": name, "format": format, "streams": streams, "blocks": blocks,
                 "compressed_bytes": compressed, "original_bytes": original,
                 "ratio": original as f64 / compressed as f64, "memory_bytes": memory,
-                "window_bytes": window, "parity_percent": 0,
+                "window_bytes": window, "parity_percent": 0, "recompressed": false,
             }])
         };
         let printed = |line: String| String::from_utf8(here.ok(&line)).unwrap();

@@ -120,8 +120,11 @@ impl Matches<'_> {
     /// Grows the repeat at `at` both ways, takes it if it is long enough, and returns where it ends.
     #[inline(always)]
     fn consider(&mut self, at: usize, distance: usize) -> usize {
-        let (block, source) = (self.block, at - distance);
-        let end = at + common_prefix_len(&block[source..], &block[at..]);
+        let block = self.block;
+        let end = at + common_prefix_len(&block[at - distance..], &block[at..]);
+        let distance =
+            if end - at > distance { period(&block[at - distance..at]) } else { distance };
+        let source = at - distance;
         let floor = self.list.last().map_or(0, |last| last.start as usize);
         let mut start = at - common_suffix_len(&block[..source], &block[floor..at]);
         // A repeat that covers the last match takes its place.
@@ -135,4 +138,13 @@ impl Matches<'_> {
         }
         end
     }
+}
+
+/// The length of the shortest part that `bytes` is a repetition of, if that is short. In a run, anchors
+/// lie many periods apart, and a match at that distance would leave all of those to be sorted.
+#[inline(never)]
+fn period(bytes: &[u8]) -> usize {
+    let repeats =
+        |&len: &usize| bytes.len().is_multiple_of(len) && bytes.starts_with(&bytes[len..]);
+    (1..bytes.len().min(16)).find(repeats).unwrap_or(bytes.len())
 }

@@ -174,7 +174,11 @@ impl<'a> Learner<'a> {
         for (chunk, len) in &self.sample {
             chunk[..*len].iter().for_each(|&symbol| uses[usize::from(symbol)] += 1);
         }
-        for (count, pair) in self.frequent_pairs() {
+        let frequent = self.frequent_pairs();
+        if self.pairs.is_empty() && self.is_memoryless(&frequent, &uses) {
+            return chosen;
+        }
+        for (count, pair) in frequent {
             let [first, second] = pair.map(usize::from);
             // If no two pairs can overlap, equal text parses alike wherever it stands.
             if is_barred[first] || is_barred[second] || is_second[first] || is_first[second] {
@@ -200,6 +204,19 @@ impl<'a> Learner<'a> {
             }
         }
         chosen
+    }
+
+    /// Whether pairs are just as frequent as chance makes them. Symbols are then best coded singly.
+    fn is_memoryless(&self, frequent: &[(usize, [u8; 2])], uses: &[usize; 256]) -> bool {
+        const CHANCE_SHARE: usize = 16;
+        let (mut total, mut deviation) = (0, 0);
+        for &(_, pair) in frequent {
+            let count = usize::from(self.counts[usize::from(u16::from_le_bytes(pair))]);
+            let [first, second] = pair.map(|symbol| uses[usize::from(symbol)] as u64);
+            total += count;
+            deviation += count.abs_diff((first * second / self.sample_len as u64) as usize);
+        }
+        deviation < total / CHANCE_SHARE
     }
 
     /// What a pair would stand for, unless that is too long or joins a word to what is beside it.

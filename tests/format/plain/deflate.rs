@@ -158,8 +158,7 @@ impl Frame<'_> {
         let (lead, mut at) = if flags[1] { (self.byte(), self.outline.size()) } else { (1, 0) };
         let (mut output, len) = (bits(lead, lead.ilog2() as usize), self.outline.size());
         let plain = if flags[4] { self.list(len) } else { self.content.take(len).to_vec() };
-        let mut predictor =
-            Predictor::new(&plain, settings, self.corrections[0].size());
+        let mut predictor = Predictor::new(&plain, settings, self.corrections[0].size());
 
         let mut has_start = !flags[2];
         let ends_stream = loop {

@@ -96,7 +96,7 @@ impl Payload {
         };
         let (stored_len, literals) = (filter_list.noise_len(), filter_list.kept_len());
         let may_reduce = matches!(preparation, Preparation::Filters(_, Repertoire::Full, _));
-        let pairs = may_reduce
+        let pairs = (may_reduce && reduction::suits_pairs(method, &block[..literals]))
             .then(|| {
                 reduction::replace_pairs(
                     &mut block[..literals],

@@ -1,10 +1,11 @@
 //! What a reduced block adds to a payload: its cuts in coded form, and the pairs that were replaced.
 
 use bwz_filters::{Cut, FilterList};
+use bwz_mtf::Alphabet;
 use bwz_pairs::{Class, Grammar, Replacer};
 use bwz_varint as varint;
 
-use super::number_rows;
+use super::{Method, number_rows};
 
 /// No cut is shorter, which bounds the memory that a list can ask for.
 const MIN_CUT_LEN: u32 = 16;
@@ -15,6 +16,19 @@ const SAME_DISTANCE: u32 = 1;
 pub(super) struct Pairs {
     pub grammar: Grammar,
     pub symbol_count: usize,
+}
+
+/// Pairs save time, and cost the arithmetic coders a little size: most where there are few kinds of
+/// symbols, as in DNA. The rich model is for those who want none of that.
+pub(super) fn suits_pairs(method: Method, literals: &[u8]) -> bool {
+    const FEW_KINDS: usize = 16;
+    let sample =
+        || literals.iter().copied().step_by((literals.len() / 256) | 1).collect::<Vec<_>>();
+    match method {
+        Method::Arithmetic(_) => false,
+        Method::Cumulative => Alphabet::of(&sample()).len() > FEW_KINDS,
+        _ => true,
+    }
 }
 
 /// Replaces pairs in `literals` if that pays, and leaves the symbols at their front.

@@ -107,11 +107,11 @@ fn what_a_later_release_adds_asks_for_a_newer_bwz() {
     // The payload starts: no packed runs, one segment, its gap, its length in three bytes, its filter.
     for (at, name) in [(4, "format version"), (9, "method"), (5 + HEADER_LEN + 6, "filter")] {
         let mut changed = file.clone();
-        changed[at] = 77;
+        changed[at] = 57;
         samples::reseal(&mut changed);
         let error = decode(&changed, 1).unwrap_err();
         assert!(
-            matches!(error, Error::TooNew { feature, number: 77, .. } if feature == name),
+            matches!(error, Error::TooNew { feature, number: 57, .. } if feature == name),
             "{error}"
         );
         assert!(error.to_string().ends_with("a newer bwz is needed"));

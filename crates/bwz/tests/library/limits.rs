@@ -33,7 +33,7 @@ fn a_greedy_header_is_refused_before_its_payload_is_read() {
     file[18..22].copy_from_slice(&(1u32 << 30).to_le_bytes());
     samples::reseal(&mut file);
     let result = DecoderOptions::new().memory_limit(1 << 30).decompress(&file[..5 + HEADER_LEN]);
-    assert!(matches!(result, Err(Error::MemoryLimit { needed, .. }) if needed > 7 << 30));
+    assert!(matches!(result, Err(Error::MemoryLimit { needed, .. }) if needed > 21 << 28));
 }
 
 #[test]

@@ -100,7 +100,7 @@ fn a_lone_block_with_copies_is_listed_as_it_is_decoded() {
     let file = far().level(1).block_size(6 << 20).compress(&data).unwrap();
     let summary =
         Decoder::summarize_from_index(Cursor::new(&file), &DecoderOptions::new()).unwrap();
-    assert_eq!((summary.blocks, summary.window, summary.memory_needed), (1, 16 << 20, 48 << 20));
+    assert_eq!((summary.blocks, summary.window, summary.memory_needed), (1, 16 << 20, 75 << 19));
     assert_eq!(summary, Decoder::summarize(&file[..], &DecoderOptions::new()).unwrap());
 }
 

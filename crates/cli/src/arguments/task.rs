@@ -398,7 +398,11 @@ impl Flags {
                 .into_iter()
                 .filter_map(size_flag)
                 .chain(self.value::<u32>("parity").map(|percent| format!("--parity={percent}")))
+                .chain(
+                    self.last_of(&["recompress", "no-recompress"]).map(|flag| format!("--{flag}")),
+                )
                 .collect(),
+            own_command: None,
             memory_flag: size_flag("memory"),
             rivals: self.has("against").then(|| self.values::<Vec<_>>("against").concat()),
             runs: self.value("runs").unwrap_or(3),

@@ -14,11 +14,16 @@ use crate::system;
 use crate::system::machine;
 
 pub const RIVALS_HELP: &str = "Rivals in place of gzip and bzip2, such as xz,zstd:3,zstd:19, from gzip, \
-    pigz, bzip2, lbzip2, pbz2, bzip3, xz, zstd, zstd:long and lrzip; or any filter, as 'NAME=COMPRESS::DECOMPRESS'";
+    pigz, libdeflate, bzip2, lbzip2, pbz2, bzip3, xz, 7z, zstd, zstd:long and lrzip; or any filter, as 'NAME=COMPRESS::DECOMPRESS'";
 
 #[derive(Debug)]
 pub struct Program {
     name: &'static str,
+    /// The name of its file.
+    file: &'static str,
+    version_flag: &'static str,
+    /// What comes first to compress, and to decompress.
+    verbs: [&'static [&'static str]; 2],
     /// A word after the name that picks this row, as in `zstd:long`.
     mode: Option<&'static str>,
     /// What makes it a filter, both ways.
@@ -40,6 +45,9 @@ const fn program(
 ) -> Program {
     Program {
         name,
+        file: name,
+        version_flag: "--version",
+        verbs: [&[], &["-d"]],
         mode: None,
         flags: &["-c"],
         levels,
@@ -50,15 +58,27 @@ const fn program(
     }
 }
 
-static PROGRAMS: [Program; 10] = [
+static PROGRAMS: [Program; 12] = [
     program("gzip", (1..=9, 6, "-"), None, false),
     program("pigz", (1..=9, 6, "-"), Some("-p"), true),
+    Program {
+        file: "libdeflate-gzip",
+        version_flag: "-V",
+        ..program("libdeflate", (1..=12, 6, "-"), None, false)
+    },
     program("bzip2", (1..=9, 9, "-"), None, false),
     program("lbzip2", (1..=9, 9, "-"), Some("-n"), true),
     program("pbz2", (1..=9, 9, "-"), Some("-n"), true),
     // Its "level" is its block size in MiB.
     program("bzip3", (1..=511, 16, "-b"), Some("-j"), false),
     program("xz", (0..=9, 6, "-"), Some("-T"), false),
+    // Its own format cannot go through a pipe, so its LZMA2 goes into that of xz.
+    Program {
+        version_flag: "i",
+        verbs: [&["a", "-an"], &["x"]],
+        flags: &["-txz", "-si", "-so"],
+        ..program("7z", (1..=9, 5, "-mx="), Some("-mmt="), true)
+    },
     program("zstd", (1..=19, 3, "-"), Some("-T"), false),
     Program {
         mode: Some("long"),
@@ -141,7 +161,7 @@ pub fn line_up(settings: &Settings) -> Result<(Vec<Entrant>, Vec<String>), Failu
         .unwrap_or_else(|| parse_rivals("gzip,bzip2").expect("both are known"))
     {
         match rival {
-            Rival::Known(program, level) => match find(program.name, &own_path) {
+            Rival::Known(program, level) => match find(program, &own_path) {
                 Some(path) => {
                     let counts = thread_counts(program.is_parallel).into_iter();
                     entrants.extend(counts.map(|threads| known(program, &path, level, threads)));
@@ -176,13 +196,8 @@ fn own_levels(settings: &Settings) -> Vec<(Format, u32)> {
     }
 }
 
-/// Commands that share `common` flags, and compress with `how` or decompress with `-d`.
-fn commands(path: &Path, common: &[String], how: &[String]) -> (Vec<OsString>, Vec<OsString>) {
-    let with = |more: &[String]| {
-        let flags = common.iter().chain(more).map(OsString::from);
-        [path.into()].into_iter().chain(flags).collect()
-    };
-    (with(how), with(&["-d".into()]))
+fn command(start: &[OsString], flags: &[&[String]]) -> Vec<OsString> {
+    start.iter().cloned().chain(flags.concat().into_iter().map(OsString::from)).collect()
 }
 
 fn own(settings: &Settings, path: &Path, format: Format, level: u32, threads: usize) -> Entrant {
@@ -192,8 +207,13 @@ fn own(settings: &Settings, path: &Path, format: Format, level: u32, threads: us
         .collect();
     let mut how = vec![format!("-{level}"), format!("--format={}", format.extension())];
     how.extend(settings.bwz_flags.iter().filter(|_| format == Format::Bwz).cloned());
-    let (compress, decompress) = commands(path, &common, &how);
-    let name = format!("bwz {}-{level}", if format == Format::Bz2 { ".bz2 " } else { "" });
+    let start = settings.own_command.clone().unwrap_or_else(|| vec![path.into()]);
+    let [compress, decompress] =
+        [&how[..], &["-d".into()]].map(|way| command(&start, &[&common, way]));
+    let mut name = format!("bwz {}-{level}", if format == Format::Bz2 { ".bz2 " } else { "" });
+    name.extend(
+        how.iter().filter(|flag| flag.ends_with("recompress")).map(|flag| format!(" {flag}")),
+    );
     let version = Some(env!("CARGO_PKG_VERSION").into());
     Entrant {
         program: "bwz".into(),
@@ -216,43 +236,46 @@ fn known(program: &Program, path: &Path, level: u32, threads: usize) -> Entrant 
     let level_flag = format!("{}{level}", program.level_flag);
     let mode = program.mode.map_or(String::new(), |mode| format!(" --{mode}"));
     let name = format!("{} {level_flag}{mode}", program.name);
-    let flags = program.flags.iter().map(|&flag| flag.to_owned()).chain(common.clone());
-    let (compress, decompress) = commands(path, &flags.collect::<Vec<_>>(), &[level_flag]);
+    let owned = |words: &[&str]| words.iter().map(|&word| word.to_owned()).collect::<Vec<_>>();
+    let ([packs, unpacks], flags) = (program.verbs.map(owned), owned(program.flags));
+    let compress = command(&[path.into()], &[&packs, &flags, &common, &[level_flag]]);
+    let decompress = command(&[path.into()], &[&unpacks, &flags, &common]);
     let threads = Some(if common.is_empty() { 1 } else { threads });
     Entrant {
         program: program.name.into(),
         name,
         level: Some(level),
         threads,
-        version: version(path),
+        version: version(program, path),
         compress,
         decompress,
     }
 }
 
 /// The first such program on the path that is not bwz standing in for it.
-fn find(name: &str, own_path: &Path) -> Option<PathBuf> {
+fn find(program: &Program, own_path: &Path) -> Option<PathBuf> {
     let own = own_path.metadata().ok()?;
     let directories = std::env::var_os("PATH")?;
-    let mut paths = std::env::split_paths(&directories)
-        .map(|directory| directory.join(name).with_extension(std::env::consts::EXE_EXTENSION));
+    let mut paths = std::env::split_paths(&directories).map(|directory| {
+        directory.join(program.file).with_extension(std::env::consts::EXE_EXTENSION)
+    });
     paths.find(|path| {
         path.metadata()
             .is_ok_and(|found| system::is_executable(&found) && !system::is_same_file(&found, &own))
-            && !version_text(path).starts_with("bwz ")
+            && !version_text(program, path).starts_with("bwz ")
     })
 }
 
-fn version_text(path: &Path) -> String {
-    let output = Command::new(path).arg("--version").stdin(Stdio::null()).output();
+fn version_text(program: &Program, path: &Path) -> String {
+    let output = Command::new(path).arg(program.version_flag).stdin(Stdio::null()).output();
     output.map_or(String::new(), |output| {
         String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned()
     })
 }
 
 /// The first dotted number that the program prints about itself.
-fn version(path: &Path) -> Option<String> {
-    let text = version_text(path);
+fn version(program: &Program, path: &Path) -> Option<String> {
+    let text = version_text(program, path);
     let mut numbers = text
         .split(|c: char| !c.is_ascii_digit() && c != '.')
         .map(|number| number.trim_matches('.'));

@@ -30,6 +30,8 @@ pub struct Settings {
     pub threads: Option<usize>,
     /// Handed on to bwz: when it writes `.bwz`, and always.
     pub bwz_flags: Vec<String>,
+    /// How to start bwz, unless that is the current program.
+    pub own_command: Option<Vec<std::ffi::OsString>>,
     pub memory_flag: Option<String>,
     /// `None` for gzip and bzip2.
     pub rivals: Option<Vec<Rival>>,

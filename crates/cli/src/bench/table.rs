@@ -9,8 +9,8 @@ use crate::system::machine;
 const LEGEND: &str = "\
 * No other row beats this one in size and both speeds.
 MB/s is the median run, ± half the gap between the slowest and the fastest.
-MiB is the peak memory, compressing/decompressing.
-Beside a rival: size, compression time and decompression time, as multiples of its own.
+MiB is the peak memory. c. is compressing, and d. decompressing.
+A column such as size/gzip is a multiple of that rival's own figure.
 ";
 
 pub fn render(report: &Report, verbosity: Verbosity) -> String {
@@ -35,10 +35,13 @@ pub fn render(report: &Report, verbosity: Verbosity) -> String {
 fn table(scores: &[Score]) -> String {
     let baselines: Vec<&Score> =
         BASELINES.iter().filter_map(|name| baseline(scores, name)).collect();
-    let mut titles = ["", "threads", "bytes", "ratio", "comp. MB/s", "decomp. MB/s", "MiB"]
+    let mut titles = ["", "threads", "bytes", "ratio", "c. MB/s", "d. MB/s", "c. MiB", "d. MiB"]
         .map(String::from)
         .to_vec();
-    titles.extend(baselines.iter().map(|baseline| format!("beside {}", baseline.entrant.name)));
+    titles.extend(baselines.iter().flat_map(|baseline| {
+        ["size", "c. time", "d. time"]
+            .map(|figure| format!("{figure}/{}", baseline.entrant.program))
+    }));
     let rows = scores.iter().map(|score| {
         let mut row = vec![
             format!("{} {}", if score.is_unbeaten { '*' } else { ' ' }, score.entrant.name),
@@ -47,11 +50,12 @@ fn table(scores: &[Score]) -> String {
             format!("{:.3}", score.ratio),
             speed(score.compress),
             speed(score.decompress),
-            format!("{}/{}", mebibytes(score.compress), mebibytes(score.decompress)),
+            mebibytes(score.compress),
+            mebibytes(score.decompress),
         ];
-        row.extend(baselines.iter().map(|baseline| {
+        row.extend(baselines.iter().flat_map(|baseline| {
             let [size, compress, decompress] = score.relative_to(baseline);
-            format!("{size:.3} {compress:5.2} {decompress:5.2}")
+            [format!("{size:.3}"), format!("{compress:.2}"), format!("{decompress:.2}")]
         }));
         row
     });

@@ -15,7 +15,7 @@ use crate::{Goal, Repertoire, letters};
 const LONG_LEN: usize = 400;
 /// Depths are recorded for units of this many bytes.
 const UNIT_LEN: usize = 32;
-/// If two thirds of the short matches in text are this deep, it is a log or the like, which sorts better whole.
+/// If two thirds of the short matches are this deep, the block is a log or the like, which sorts better whole.
 const DEEP: u8 = 4;
 
 /// Text that shrinks this many times is so regular that short matches cost more than they save.
@@ -37,14 +37,19 @@ pub(super) fn find(
     cost: Cost,
 ) -> Vec<Cut> {
     let is_text = letters::suit(block);
+    let min_sampled_len = MIN_SAMPLED_LEN / if goal == Goal::LeastSize { 4 } else { 1 };
     let mut is_regular = || {
-        block.len() < MIN_SAMPLED_LEN
+        block.len() < min_sampled_len
             || cost(&sample(block, SAMPLE_LEN, 1)) < SAMPLE_LEN / REGULAR_RATIO
     };
+    // Release 1 lists matches in plain numbers, which take twice the room.
+    let is_plain_list = repertoire == Repertoire::Release1;
     let rule = match goal {
-        // Release 1 lists matches in plain numbers, which take twice the room.
-        _ if repertoire == Repertoire::Release1 && goal != Goal::Speed => None,
-        _ if repertoire == Repertoire::Release1 => Some(Rule { min_len: 96, step: 64 }),
+        Goal::Speed if is_plain_list => Some(Rule { min_len: 96, step: 64 }),
+        Goal::Size if is_plain_list => None,
+        Goal::LeastSize if is_plain_list => {
+            (!is_regular()).then_some(Rule { min_len: 128, step: 128 })
+        }
         Goal::Speed => Some(Rule { min_len: 24, step: 4 }),
         _ if is_text && is_regular() => None,
         Goal::Size if is_text => Some(Rule { min_len: 48, step: 16 }),
@@ -58,8 +63,10 @@ pub(super) fn find(
     let depths = depths(&matches, scratch.scratch(block.len() / UNIT_LEN + 1));
     let short = matches.iter().zip(&depths).filter(|(found, _)| (found.len as usize) < LONG_LEN);
     let deep_count = short.clone().filter(|&(_, &depth)| depth >= DEEP).count();
-    let is_like_log = is_text && 3 * deep_count > 2 * short.count();
-    let (step, mut depths) = (if is_like_log { LONG_LEN } else { step }, depths.into_iter());
+    if 3 * deep_count > 2 * short.count() {
+        return near_matches(block, LONG_LEN, scratch);
+    }
+    let mut depths = depths.into_iter();
     matches.retain(|found| {
         let depth = depths.next().expect("one for each match");
         found.len as usize >= (min_len + step * usize::from(depth)).min(LONG_LEN)

@@ -75,7 +75,7 @@ impl<A: Annotator> StreamWriter<A> {
         let fits = |len| budget.capacity(budgeted_len(len, options.verify)).is_ok();
         let block_len = match options.block_size {
             Some(size) => size as usize,
-            None if fits(usual_len) || !fits(lean_len) => usual_len,
+            None if fits(usual_len) => usual_len,
             None => lean_len,
         };
         let window = if options.rsyncable { 0 } else { options.chosen_window() };

@@ -65,16 +65,18 @@ pub fn close(file: File) -> io::Result<()> {
     Ok(nix::unistd::close(file)?)
 }
 
-/// A file system that cannot sync has nothing better to offer.
+/// On macOS `sync_all` also flushes the drive's cache, which SMB and others refuse. A plain `fsync`
+/// is then still owed. A file system that refuses that too has nothing better to offer.
 pub fn sync(file: &File) -> io::Result<()> {
-    file.sync_all().or_else(|error| match Errno::from_io_error(&error) {
-        Some(code)
-            if [Errno::INVAL, Errno::NOSYS, Errno::NOTSUP, Errno::OPNOTSUPP].contains(&code) =>
-        {
-            Ok(())
-        }
-        _ => Err(error),
-    })
+    let is_refusal = |error: &io::Error| {
+        let refusals = [Errno::INVAL, Errno::NOSYS, Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOTTY];
+        Errno::from_io_error(error).is_some_and(|code| refusals.contains(&code))
+    };
+    let mut result = file.sync_all();
+    if cfg!(target_vendor = "apple") && result.as_ref().is_err_and(is_refusal) {
+        result = rustix::fs::fsync(file).map_err(io::Error::from);
+    }
+    result.or_else(|error| if is_refusal(&error) { Ok(()) } else { Err(error) })
 }
 
 /// A directory that may not be read cannot be opened. Then the whole file system of `file` is synced.
@@ -118,10 +120,6 @@ pub fn syncable_file_system(_file: &File) -> Option<u64> {
 
 /// The limits on address space and on data, in bytes.
 pub fn memory_limits() -> [Option<u64>; 2] {
-    use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
-    [Resource::RLIMIT_AS, Resource::RLIMIT_DATA].map(|resource| {
-        let (limit, _) = getrlimit(resource).ok().filter(|&(limit, _)| limit != RLIM_INFINITY)?;
-        // It has 32 bits on some systems.
-        u128::from(limit).try_into().ok()
-    })
+    use rustix::process::{Resource, getrlimit};
+    [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current)
 }
