@@ -5,13 +5,15 @@ mod input;
 use bwz_arith::Model;
 use bwz_arith::cumulative::{self, RunDecoder};
 use bwz_bwt::Buffer;
+use bwz_deflate::{Split, Splitter};
 use bwz_filters::Goal;
 use bwz_mtf::Alphabet;
+use bwz_pairs::{Class, Expander, Replacer};
 use criterion::{BatchSize, Bencher, Criterion, Throughput, criterion_group, criterion_main};
 
 const LEN: usize = 3 << 20;
 
-/// Times `work` on fresh matches of `data`.
+/// Times `work` on fresh copies of `data`.
 fn in_place<T>(bencher: &mut Bencher, data: &[u8], mut work: impl FnMut(&mut [u8]) -> T) {
     bencher.iter_batched_ref(|| data.to_vec(), |data| work(data), BatchSize::LargeInput);
 }
@@ -21,17 +23,44 @@ fn stages(criterion: &mut Criterion) {
     group.throughput(Throughput::Bytes(LEN as u64)).sample_size(10);
     let (block, mut scratch, mut room) = (input::block(LEN), Buffer::new(), vec![0; 2 * LEN]);
 
-    let mut filter = |block: &mut [u8], noise: &mut [u8]| {
-        bwz_filters::forward(block, noise, Goal::Size, &mut scratch, <[u8]>::len)
+    let mut filter = |block: &mut [u8], stored: &mut [u8]| {
+        bwz_filters::forward(block, stored, Goal::Size, &mut scratch, <[u8]>::len)
     };
     group.bench_function("filters/forward", |b| in_place(b, &block, |it| filter(it, &mut room)));
-    let (mut literals, mut noise) = (block.clone(), vec![0; LEN]);
-    let recipe = filter(&mut literals, &mut noise);
-    let (literals, noise) = (&literals[..recipe.kept_len()], &noise[..recipe.noise_len()]);
+    let (mut literals, mut stored) = (block.clone(), vec![0; LEN]);
+    let list = filter(&mut literals, &mut stored);
+    let (literals, stored) = (&literals[..list.kept_len()], &stored[..list.noise_len()]);
     group.bench_function("filters/inverse", |b| {
         in_place(b, literals, |it| {
-            bwz_filters::inverse(&recipe, it, noise, &mut room[..LEN], &mut scratch)
+            bwz_filters::inverse(&list, it, stored, &mut room[..LEN], &mut scratch)
         });
+    });
+
+    let replacer = Replacer::learn(&block, Class::of).expect("text");
+    let mut replace = || replacer.forward(&block, &mut room).expect("room for escapes");
+    let count = replace();
+    group.bench_function("pairs/forward", |b| b.iter(&mut replace));
+    group.bench_function("pairs/inverse", |b| {
+        in_place(b, &block, |it| {
+            Expander::new(replacer.grammar(), &room[..count], |byte| byte).fill(it)
+        })
+    });
+
+    let gzip = bwz_samples::deflated::gzip(&block[..LEN / 3], 6).repeat(3);
+    let frames = || {
+        let (mut splitter, mut rest, mut frames) = (Splitter::new(), &gzip[..], Vec::new());
+        while !rest.is_empty() {
+            let Split { gap_len, frame } = splitter.split(rest);
+            let len = frame.as_ref().map_or(0, |frame| frame.original().len());
+            frames.extend(frame.and_then(|frame| frame.unfold()).map(|it| (it.bytes, len)));
+            rest = &rest[gap_len + len..];
+        }
+        frames
+    };
+    group.bench_function("deflate/unfold", |b| b.iter(frames));
+    let frames = frames();
+    group.bench_function("deflate/rebuild", |b| {
+        b.iter(|| frames.iter().all(|(bytes, len)| bwz_deflate::rebuild(bytes, *len).is_some()))
     });
 
     // The transform has a benchmark of its own.

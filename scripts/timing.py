@@ -1,4 +1,4 @@
-"""Timing whole commands, for the scripts that measure bwz. For Linux, with GNU time."""
+"""Timing whole commands, for the script that measures bwz. For Linux, with GNU time."""
 
 import os
 import statistics
@@ -15,6 +15,7 @@ Command = str | list[str]
 
 class Run(NamedTuple):
     seconds: float
+    cpu_seconds: float
     serial_share: float
     """The main thread's part of all CPU time. With workers, it does just the serial work."""
 
@@ -28,7 +29,8 @@ def run(command: Command) -> Run:
     _, child.returncode, usage = os.wait4(child.pid, 0)
     if child.returncode != 0:
         sys.exit(f"{str(command)[:200]} failed")
-    return Run(seconds, main_nanoseconds / 1e9 / max(usage.ru_utime + usage.ru_stime, 1e-6))
+    cpu_seconds = max(usage.ru_utime + usage.ru_stime, 1e-6)
+    return Run(seconds, cpu_seconds, main_nanoseconds / 1e9 / cpu_seconds)
 
 
 def in_turns(

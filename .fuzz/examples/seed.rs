@@ -25,6 +25,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         save(&["decode_bz2", "recover"], &packed.repeat(if data.len() < 100 { 2 } else { 1 }))?;
 
         let data = &data[..data.len().min(2500)];
+        save(&["pairs"], data)?;
         let (symbols, mut coded): (Vec<u16>, _) =
             (data.iter().map(|&byte| byte.into()).collect(), vec![0; 9000]);
         let len = bwz_huffman::encode(&symbols, 257, &mut coded).ok_or("no room")?;
@@ -37,6 +38,23 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             )?;
         }
     }
+    for (_, file) in
+        [300, 1500].into_iter().flat_map(|len| bwz_samples::deflated::every_kind(len, 1))
+    {
+        save(&["unfold"], &file)?;
+        let frame = bwz_deflate::Splitter::new().split(&file).frame.ok_or("no frame")?;
+        let len = (frame.original().len() as u16).to_le_bytes();
+        save(&["rebuild"], &[&len[..], &frame.unfold().ok_or("no gain")?.bytes].concat())?;
+        let packed = EncoderOptions::new().recompress(true).compress(&file.repeat(3))?;
+        save(&["decode_bwz", "index", "recover"], &packed)?;
+    }
+    // Many short matches make a reduced block.
+    let passage = bwz_samples::random(900, 1);
+    let parts = (0..30).map(|part| &passage[part * part % 800..][..60]);
+    save(
+        &["decode_bwz"],
+        &bwz::compress(&[passage.clone(), parts.collect::<Vec<_>>().concat()].concat())?,
+    )?;
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/format/golden"))?
     {
         let path = entry?.path();

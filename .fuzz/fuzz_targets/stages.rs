@@ -4,7 +4,7 @@
 use bwz_arith::Model;
 use bwz_arith::cumulative::{self, RunDecoder};
 use bwz_bwt::{Buffer, EntryPoints};
-use bwz_filters::Recipe;
+use bwz_filters::FilterList;
 use bwz_huffman::parts::SymbolReader;
 use bwz_mtf::Alphabet;
 use bwz_rle::byte_runs::Expander;
@@ -73,10 +73,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             let _ = bwz_arith::decode(model, data, &mut vec![0; number], scratch);
         }
         6 => {
-            if let Ok(recipe) = Recipe::read(&mut &*data, number) {
+            if let Ok(list) = FilterList::read(&mut &*data, number) {
                 let bytes = |len| data.iter().copied().cycle().take(len).collect::<Vec<_>>();
-                let (mut literals, noise) = (bytes(recipe.kept_len()), bytes(recipe.noise_len()));
-                bwz_filters::inverse(&recipe, &mut literals, &noise, &mut vec![0; number], scratch);
+                let (mut literals, stored) = (bytes(list.kept_len()), bytes(list.noise_len()));
+                bwz_filters::inverse(&list, &mut literals, &stored, &mut vec![0; number], scratch);
             }
         }
         _ => {

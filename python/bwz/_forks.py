@@ -1,22 +1,6 @@
 """Noticing a fork. A child has none of the worker threads that its parent's objects wait for."""
 
-import os
-
-_generation = 0
-
-
-def _count_fork() -> None:
-    global _generation
-    _generation += 1
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_count_fork)
-
-
-def generation() -> int:
-    """Differs between a process and its children."""
-    return _generation
+from os import getpid
 
 
 def inherited(what: str) -> OSError:
@@ -28,9 +12,9 @@ class Home:
 
     def __init__(self, what: str, threads: int) -> None:
         self._what, self._has_threads = what, threads != 1
-        self._generation: int | None = None
+        self._process: int | None = None
 
     def check(self) -> None:
-        if self._has_threads and self._generation not in (None, _generation):
+        if self._has_threads and self._process not in (None, getpid()):
             raise inherited(self._what)
-        self._generation = _generation
+        self._process = getpid()

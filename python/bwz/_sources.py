@@ -6,8 +6,6 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeVar
 
-from ._forks import generation
-
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer as Data
 else:
@@ -58,11 +56,11 @@ def label(file: object) -> str:
     return f"{os.fsdecode(name)!r}: " if isinstance(name, str | bytes | os.PathLike) else ""
 
 
-def as_bytes(data: Data) -> bytes:
+def as_bytes(data: Data, new_buffer: Callable[[], io.BytesIO] = io.BytesIO) -> bytes:
     """Only bytes cannot change while the GIL is released, so anything else is copied."""
     if isinstance(data, bytes):
         return data
-    copy = io.BytesIO()
+    copy = new_buffer()
     try:
         # This takes what `bz2` takes, even types that a memoryview refuses.
         copy.write(data)
@@ -99,7 +97,7 @@ class Source:
 
     def __init__(self, file: Any, *, keeps_position: bool = False) -> None:  # noqa: ANN401
         self.label, self.is_seekable, self.is_used = label(file), is_seekable(file), False
-        self._file, self._keeps_position, self._generation = file, keeps_position, generation()
+        self._file, self._keeps_position, self._process = file, keeps_position, os.getpid()
         self._reads_by_position = self.is_seekable and is_plain_file(file) and hasattr(os, "pread")
         if self._reads_by_position:
             file.flush()
@@ -121,7 +119,7 @@ class Source:
         if self._reads_by_position:
             data = os.pread(file.fileno(), size, self._position)
             # The caller may watch the file's position for progress.
-            if not self._keeps_position and self._generation == generation():
+            if not self._keeps_position and self._process == os.getpid():
                 file.seek(self._position + len(data))
         else:
             before = file.tell()

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from . import _native
-from ._forks import generation, inherited
+from ._forks import inherited
 from ._options import Format
-from ._sources import Sink, label
+from ._sources import Data, Sink, as_bytes, label
 
 
 def implied_format(target: Any, way: str) -> Format:  # noqa: ANN401
@@ -55,16 +55,25 @@ def start_of_file(file: Any, name: str) -> bytes:  # noqa: ANN401
 
 
 class Writer:
-    """Closes itself when it is freed."""
+    """Closes itself when it is freed.
+
+    That may be so late in the interpreter's shutdown that the modules' globals are gone. So writing
+    and closing use none.
+    """
+
+    _getpid = staticmethod(os.getpid)
+    _as_bytes = staticmethod(as_bytes)
 
     def __init__(self, file: Any, is_own: bool, compressor: _native.Compressor) -> None:  # noqa: ANN401
         self._file, self._is_own, self._sink = file, is_own, Sink(file)
         self._compressor: _native.Compressor | None = compressor
-        self._lock, self._generation = threading.RLock(), generation()
+        self._lock, self._process = threading.RLock(), os.getpid()
         self._label, self._is_whole, self.written = label(file), True, 0
 
-    def write(self, data: bytes) -> None:
-        self._step(lambda compressor: compressor.compress(data), len(data))
+    def write(self, data: Data) -> int:
+        copy = self._as_bytes(data)
+        self._step(lambda compressor: compressor.compress(copy), len(copy))
+        return len(copy)
 
     def end_block(self) -> None:
         self._step(_native.Compressor.end_block, 0)
@@ -72,7 +81,7 @@ class Writer:
             self._file.flush()
 
     def _step(self, work: Callable[[_native.Compressor], bytes], taken: int) -> None:
-        if self._generation != generation():
+        if self._process != self._getpid():
             raise inherited(f"{self._label}this writer")
         with self._lock:
             if self._compressor is None:
@@ -89,7 +98,7 @@ class Writer:
 
     def close(self) -> None:
         """In a forked child the stream is left to the parent."""
-        if self._generation != generation():
+        if self._process != self._getpid():
             self._compressor = None
             if self._is_own:
                 self._file.close()

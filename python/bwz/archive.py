@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
 
 from . import _native
-from ._forks import generation
 from ._options import Decoding, check_counts
 from ._sources import Path, RawReader, Readable, Source, buffered, listed, opened
 from .reports import tell, warn
@@ -112,7 +111,7 @@ class Archive:
             self._source, self._source.label, self._decoding, self._ignores_zeros
         )
         self._native: _native.Archive | None = native
-        self._generation = generation()
+        self._process = os.getpid()
         return native
 
     def members(self) -> list[Member]:
@@ -227,4 +226,4 @@ class Archive:
         """A forked child starts a decoder of its own."""
         if self._native is None:
             raise ValueError("I/O operation on closed archive")
-        return self._native if self._generation == generation() else self._start()
+        return self._native if self._process == os.getpid() else self._start()

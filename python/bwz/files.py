@@ -5,7 +5,7 @@ import os
 from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, overload
 
 from . import _native
-from ._forks import generation, inherited
+from ._forks import inherited
 from ._options import Decoding, Encoding, Format, check_level
 from ._sources import (
     Data,
@@ -14,7 +14,6 @@ from ._sources import (
     Readable,
     Source,
     Writable,
-    as_bytes,
     buffered,
     is_plain_file,
     opened,
@@ -46,7 +45,7 @@ class Options(TypedDict, total=False):
 class Decoded(RawReader):
     def __init__(self, source: Source, decoding: Decoding) -> None:
         self._source, self._decoding, self.label = source, decoding.checked(), source.label
-        self._native, self._generation = self._new_native(), generation()
+        self._native, self._process = self._new_native(), os.getpid()
 
     def _new_native(self) -> _native.Reader:
         source = self._source
@@ -55,7 +54,7 @@ class Decoded(RawReader):
     @property
     def native(self) -> _native.Reader:
         """A forked child starts a decoder of its own, at the same place."""
-        if self._generation != generation():
+        if self._process != os.getpid():
             if self._source.is_seekable:
                 self._source.rewind()
                 native = self._new_native()
@@ -63,7 +62,7 @@ class Decoded(RawReader):
                 self._native = native
             elif self._source.is_used and self._decoding.threads != 1:
                 raise inherited(f"{self._source.label}this reader of a file that cannot seek")
-            self._generation = generation()
+            self._process = os.getpid()
         return self._native
 
     def read_some(self, limit: int) -> bytes:
@@ -116,7 +115,7 @@ class BWZFile(BinaryFile):
         self._file: Any = None
         self._reader: io.BufferedReader[Decoded] | None = None
         self._writer: _native.Hidden[Writer] | Visible | None = None
-        self._is_own = False
+        self._is_own = self._is_hidden = False
         way = mode.removesuffix("b") if mode else "r"
         if way not in ("r", "w", "x", "a"):
             raise ValueError(f"Invalid mode: {mode!r}")
@@ -136,8 +135,8 @@ class BWZFile(BinaryFile):
         # The garbage collector closes the objects of a cycle in any order, as at exit. Hidden from
         # it, the writer ends its stream only after all wrappers have flushed their buffers. That is
         # safe where the file cannot refer back to this object.
-        is_hidden = is_plain_file(self._file) and type(self) is BWZFile
-        self._writer = _native.Hidden(writer) if is_hidden else Visible(writer)
+        self._is_hidden = is_plain_file(self._file) and type(self) is BWZFile
+        self._writer = _native.Hidden(writer) if self._is_hidden else Visible(writer)
 
     def close(self) -> None:
         """Ends the stream if it is being written, and closes a file that was given by its path."""
@@ -149,9 +148,8 @@ class BWZFile(BinaryFile):
             file.close()
 
     def __del__(self) -> None:
-        if not hasattr(self, "_writer") or isinstance(self._writer, _native.Hidden):
-            return
-        super().__del__()
+        if hasattr(self, "_is_hidden") and not self._is_hidden:
+            super().__del__()
 
     @property
     def closed(self) -> bool:
@@ -223,9 +221,7 @@ class BWZFile(BinaryFile):
 
     def write(self, data: Data) -> int:
         """The file is whole only after `close`, and never after a write that failed."""
-        writer, data = self._open_writer(), as_bytes(data)
-        writer.write(data)
-        return len(data)
+        return self._open_writer().write(data)
 
     def end_block(self) -> None:
         """Writes all data so far in a form that can be decoded. Short blocks compress less well."""

@@ -37,6 +37,8 @@ class BWZFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
         **options: object,
     ) -> None:
         super().__init__(**options)
+        # The base class makes the keys of files from this.
+        self.fo = fo
         if isinstance(fo, str | bytes | os.PathLike):
             system, path = fsspec.core.url_to_fs(
                 f"{target_protocol}://{fo!s}"

@@ -84,7 +84,11 @@ def test_a_source_that_refers_to_its_reader_is_collected(make: type) -> None:
 def test_appending_to_a_file_object_keeps_its_format(tmp_path: Path, format: str) -> None:
     path = tmp_path / "log.1"
     path.write_bytes(bwz.compress(b"a", format=format))
-    for target in [open(path, "ab"), open(path, "a+b"), open(os.open(path, os.O_WRONLY), "ab")]:
+    for target in [
+        open(path, "ab"),
+        open(path, "a+b"),
+        open(os.open(path, os.O_WRONLY | os.O_APPEND), "ab"),
+    ]:
         with target, bwz.open(target, "ab") as file:
             file.write(data=b"b")
     assert (bz2 if format == "bz2" else bwz).decompress(path.read_bytes()) == b"abbb"

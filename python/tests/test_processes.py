@@ -26,7 +26,7 @@ def run(directory: Path, script: str) -> str:
     return result.stdout
 
 
-@pytest.mark.parametrize("cycle", ["", "def g(): return f", "sys.kept = f"])
+@pytest.mark.parametrize("cycle", ["", "def g(): return f", "sys.kept = f", "sys.kept = f, bwz"])
 @pytest.mark.parametrize("target", ['"u.bwz"', 'open("u.bwz", "wb")'])
 def test_a_writer_that_is_never_closed_writes_all(tmp_path: Path, cycle: str, target: str) -> None:
     opening = f'f = io.BufferedWriter(bwz.open({target}, "wb"), 1 << 20)'

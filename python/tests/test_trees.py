@@ -111,6 +111,7 @@ def test_the_file_system(tree: Path, place: str) -> None:
     assert system.ls("", detail=False) == ["a", "build", "hard"]
     assert system.glob("build/*") == ["build/b", "build/soft"] and system.size("hard") == 5
     assert system.cat_file("/build/soft", 1, 3) == b"ir" and system.cat("hard") == b"first"
+    assert system.ukey("a") != system.ukey("build/b")
     with pytest.raises(FileNotFoundError):
         system.open("nothing")
     with pytest.raises(OSError, match="Read-only"):

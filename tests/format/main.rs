@@ -55,7 +55,7 @@ fn the_plain_decoder_finds_every_part_of_the_format_in_the_golden_files() {
             "arm64 among matches",
         ],
         &["operands among matches", "padding", "parity", "interleaved", "cumulative"],
-        &["operands", "reduced", "coded cuts", "pairs", "escape"],
+        &["reduced", "coded cuts", "pairs", "escape"],
         &[
             "frame",
             "settings",

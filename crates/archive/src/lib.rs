@@ -23,6 +23,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+/// The example of the manual's page.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/library-archives.md")]
+struct Manual;
+
 mod acl;
 mod compare;
 mod concatenate;

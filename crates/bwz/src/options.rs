@@ -266,7 +266,7 @@ impl DecoderOptions {
     }
 
     /// Uses fewer threads to stay within `bytes`. What does not fit of a window is read again by a
-    /// [seekable](Decoder::seekable) decoder, and otherwise goes to an unnamed temporary file. A
+    /// [seekable](crate::Decoder::seekable) decoder, and otherwise goes to an unnamed temporary file. A
     /// block that cannot fit is refused as soon as its header is read.
     /// The caller's own copy of the output is not counted.
     pub fn memory_limit(mut self, bytes: u64) -> Self {
@@ -280,7 +280,7 @@ impl DecoderOptions {
         self
     }
 
-    /// Ends the data with the first stream, whatever follows it. [`Decoder::total_in`] then tells
+    /// Ends the data with the first stream, whatever follows it. [`total_in`](crate::Decoder::total_in) then tells
     /// where that stream ends. Seeking decodes up to the place.
     pub fn one_stream(mut self, one_stream: bool) -> Self {
         self.one_stream = one_stream;

@@ -72,7 +72,7 @@ pub enum Goal {
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Repertoire {
-    /// Those that release 1 can undo.
+    /// Those that bwz 1.0 can undo.
     Release1,
     /// All of them.
     Full,

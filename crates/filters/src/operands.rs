@@ -2,6 +2,9 @@
 //!
 //! What is left of the instructions repeats far more often and for longer, also between programs that
 //! have the same code at other addresses. And each stream has a few contexts of its own.
+//!
+//! 8-bit operands stay in the code, jumps stay relative, and call targets are not numbered: none of
+//! those changes makes the output smaller.
 
 use std::hint::select_unpredictable;
 use std::ops::Range;

@@ -2,6 +2,8 @@
 //!
 //! This is k-means: each group goes to the table that codes it in the fewest bits, then each table
 //! is fitted to its groups. All but the last round look at a sample only.
+//!
+//! The format allows 16 tables, since 32 make the output no smaller.
 
 use bwz_cpu::dispatch;
 

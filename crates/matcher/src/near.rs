@@ -30,9 +30,10 @@ impl NearMatch {
 /// Most of the repeats of at least `min_len` bytes, in order and without overlap. `min_len` is at
 /// least 16, and `block` at most 2^30 bytes long.
 pub fn near_matches(block: &[u8], min_len: usize, scratch: &mut Buffer) -> Vec<NearMatch> {
-    // The shortest repeat should have two anchors or so, beyond the bytes that one stands for.
-    // `passing` is how many of 256 positions are anchors.
-    let passing = |words: usize| (400 / (min_len - 8 * words).max(1)).clamp(4, 40) as u8;
+    // Of 256 positions, so many are anchors that the shortest repeat has a few. Text passes the test
+    // of anchors less often than chance would, so a little more is allowed for.
+    let least = if min_len < 256 { 12 } else { 5 };
+    let passing = |words: usize| (400 / (min_len - 8 * words).max(1)).clamp(least, 40) as u8;
     let fills_gaps = true;
     match min_len {
         ..40 => {
@@ -57,7 +58,7 @@ fn find<const WORDS: usize>(
 ) -> Vec<NearMatch> {
     // A slot holds a position, and in the bits to spare some of its hash.
     let position_mask = (block.len().next_power_of_two() - 1) as u32;
-    let slots = scratch.scratch::<u32>(block.len() / 256 * (usize::from(density.passing) + 2) + 64);
+    let slots = scratch.scratch::<u32>(block.len() / 256 * (usize::from(density.passing) + 8) + 64);
     slots.fill(0);
     let slot_count = slots.len() as u64;
 

@@ -3,6 +3,9 @@
 //! Each step is a cache miss that depends on the one before, so a single walk leaves the core idle.
 //! Many walks at once overlap their misses. [`spaced`] starts them at the entry points that the
 //! forward transform recorded; [`searched`] makes do with the primary index.
+//!
+//! The walks are bound by those misses. So nothing is gained by a table entry for each run, by more
+//! than 48 walks, by gather instructions, or by loads and stores that bypass the cache.
 
 mod column;
 mod lf_mapping;

@@ -3,6 +3,8 @@
 //! The forward functions take the literals that the filters left, and leave their code at the front of
 //! `column`. They return `None` if the code would be longer than the bytes. The inverses fill
 //! `column` with the literals, and return `None` if `codes` are no code for that many.
+//!
+//! Rotations are sorted by what follows a symbol. Sorting by what precedes it gains nothing.
 
 use bwz_arith::Model;
 use bwz_arith::cumulative::RunDecoder;

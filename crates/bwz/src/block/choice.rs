@@ -71,7 +71,7 @@ pub(crate) fn smallest_payload(
     Ok(best)
 }
 
-/// A method that release 1 does not know, as small as `method` on `len` bytes and quicker.
+/// A method that bwz 1.0 does not know, as small as `method` on `len` bytes and quicker.
 fn quicker_twin(method: Method, len: usize) -> Method {
     match method {
         Method::Huffman if len >= MIN_INTERLEAVED_LEN => Method::InterleavedHuffman,

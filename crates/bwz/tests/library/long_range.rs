@@ -1,4 +1,4 @@
-//! Copies across blocks.
+//! Matches across blocks.
 
 use std::io::{Cursor, Read, Seek, SeekFrom, Write};
 
@@ -95,7 +95,7 @@ fn the_least_memory_opens_a_file_and_a_pipe() {
 }
 
 #[test]
-fn a_lone_block_with_copies_is_listed_as_it_is_decoded() {
+fn a_lone_block_with_matches_is_listed_as_it_is_decoded() {
     let data = samples::random(9 << 19, 9).repeat(3);
     let file = far().level(1).block_size(6 << 20).compress(&data).unwrap();
     let summary =
@@ -165,7 +165,7 @@ fn a_kilobyte_needs_at_most_three_blocks_however_scattered_its_sources() {
 }
 
 #[test]
-fn damage_costs_its_block_and_the_copies_from_it_and_no_more() {
+fn damage_costs_its_block_and_the_matches_from_it_and_no_more() {
     let parts: Vec<_> = (0..5).map(|seed| samples::random(BLOCK, seed)).collect();
     let fresh = samples::random(9000, 9);
     let late =
@@ -236,7 +236,7 @@ fn a_copy_with_no_source_within_the_window_is_damage() {
 }
 
 #[test]
-fn mutated_copies_never_panic_or_give_wrong_bytes() {
+fn mutated_matches_never_panic_or_give_wrong_bytes() {
     let data = [
         samples::periodic(BLOCK, 3000, 8),
         samples::periodic(9000, 2900, 8),

@@ -42,7 +42,7 @@ pub(super) fn find(
         block.len() < min_sampled_len
             || cost(&sample(block, SAMPLE_LEN, 1)) < SAMPLE_LEN / REGULAR_RATIO
     };
-    // Release 1 lists matches in plain numbers, which take twice the room.
+    // bwz 1.0 lists matches in plain numbers, which take twice the room.
     let is_plain_list = repertoire == Repertoire::Release1;
     let rule = match goal {
         Goal::Speed if is_plain_list => Some(Rule { min_len: 96, step: 64 }),
@@ -50,7 +50,7 @@ pub(super) fn find(
         Goal::LeastSize if is_plain_list => {
             (!is_regular()).then_some(Rule { min_len: 128, step: 128 })
         }
-        Goal::Speed => Some(Rule { min_len: 24, step: 4 }),
+        Goal::Speed => Some(Rule { min_len: 32, step: 8 }),
         _ if is_text && is_regular() => None,
         Goal::Size if is_text => Some(Rule { min_len: 48, step: 16 }),
         Goal::Size => Some(Rule { min_len: 40, step: 12 }),
@@ -78,7 +78,9 @@ fn depths(matches: &[NearMatch], units: &mut [u8]) -> Vec<u8> {
     units.fill(0);
     let nearest_unit = |at: usize| (at + UNIT_LEN / 2) / UNIT_LEN;
     let depth_of = |found: &NearMatch| {
-        let depth = units[(found.start - found.distance + found.len / 2) as usize / UNIT_LEN];
+        let depth = units[(found.start - found.distance + found.len.min(found.distance) / 2)
+            as usize
+            / UNIT_LEN];
         units[nearest_unit(found.start as usize)..nearest_unit(found.end())]
             .fill(depth.saturating_add(1));
         depth

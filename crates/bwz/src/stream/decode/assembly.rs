@@ -222,7 +222,7 @@ impl Assembler {
         let is_tight =
             heading.descriptor.is_some_and(|descriptor| history.room < descriptor.window);
         let full = match is_tight && history.can_read_again {
-            true => (heading.max_literal_len() / 2).max(CHUNK_LEN),
+            true => (heading.max_literal_len() / 4).max(CHUNK_LEN),
             false => CHUNK_LEN,
         };
         let cautious = self.chunk_limit;

@@ -2,6 +2,9 @@
 //!
 //! They stay in memory as far as the limit allows. The oldest of the rest go to a temporary file. From
 //! an input that can seek they are decoded again instead, until that has been needed a few times.
+//!
+//! Every block of the window is kept. Dropping those that no match needs would halve the memory, but
+//! reading their headers ahead would cost a seek for each block.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;

@@ -28,7 +28,7 @@ pub(super) struct Level {
 
 pub(super) fn level(number: u32, repertoire: Repertoire) -> Level {
     let (kib, lean_kib, method) = LEVELS[number as usize - 1];
-    // Release 1 sets more memory aside for a block, and must still fit the limits that it did.
+    // bwz 1.0 sets more memory aside for a block, and must still fit the limits that it did.
     let kib = if repertoire == Repertoire::Release1 { lean_kib } else { kib };
     let goal = match number {
         1 => Goal::Speed,
