@@ -147,5 +147,5 @@ impl Matches<'_> {
 fn period(bytes: &[u8]) -> usize {
     let repeats =
         |&len: &usize| bytes.len().is_multiple_of(len) && bytes.starts_with(&bytes[len..]);
-    (1..bytes.len().min(16)).find(repeats).unwrap_or(bytes.len())
+    (1..=(bytes.len() / 2).min(256)).find(repeats).unwrap_or(bytes.len())
 }

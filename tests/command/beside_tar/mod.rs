@@ -1,5 +1,5 @@
 //! bwz beside GNU tar and bsdtar on seeded random trees, tars, patterns and selections. Where the two
-//! tars agree, bwz must too. `BWZ_TEST_SEEDS=2000` runs longer.
+//! tars agree, bwz must too. `BWZ_TEST_SEEDS=2000` runs longer, and `BWZ_TEST_FIRST_SEED` skips ahead.
 #![cfg(target_os = "linux")]
 
 mod snapshot;
@@ -34,8 +34,8 @@ fn for_each_seed(quick: u64, case: fn(&Scratch, &mut Rng, Vec<Vec<u8>>)) {
     if !["tar", "bsdtar", "setfacl"].into_iter().all(has) {
         return;
     }
-    let seeds = std::env::var("BWZ_TEST_SEEDS").map_or(quick, |count| count.parse().unwrap());
-    for seed in 0..seeds {
+    let number = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
+    for seed in number("BWZ_TEST_FIRST_SEED", 0)..number("BWZ_TEST_SEEDS", quick) {
         println!("seed {seed}");
         let (here, mut rng) = (Scratch::new(), Rng::with_seed(seed));
         let names = tree::grow(&here, &mut rng);
@@ -104,8 +104,9 @@ fn patterns_leave_out_what_gnu_tar_leaves_out() {
     });
 }
 
-/// Writes `t.tar` and `t.bwz`, and returns the flag with which the tars read all of it.
-fn make_tar(here: &Scratch, rng: &mut Rng, names: &mut Vec<Vec<u8>>) -> &'static str {
+/// Writes `t.tar` and `t.bwz`, and returns the flag with which the tars read all of it, and whether
+/// members were added to it later.
+fn make_tar(here: &Scratch, rng: &mut Rng, names: &mut Vec<Vec<u8>>) -> (&'static str, bool) {
     let maker = rng.choice(MAKERS).unwrap();
     // The old formats leave out what they have no room for, and say so.
     match rng.u8(..4) {
@@ -127,13 +128,13 @@ fn make_tar(here: &Scratch, rng: &mut Rng, names: &mut Vec<Vec<u8>>) -> &'static
         _ => format!("{maker} -cf u.tar d; bwz -c t.tar u.tar >t.bwz; cat u.tar >>t.tar"),
     };
     run(here, &format!("{line}; chmod 644 t.tar t.bwz"), &[]);
-    if way == 2 { "--ignore-zeros" } else { "" }
+    (if way == 2 { "--ignore-zeros" } else { "" }, way > 0)
 }
 
 #[test]
 fn other_programs_tars_unpack_as_they_do_in_both_tars() {
     for_each_seed(30, |here, rng, mut names| {
-        let zeros = make_tar(here, rng, &mut names);
+        let (zeros, is_extended) = make_tar(here, rng, &mut names);
         let bwz = if rng.bool() { here.unprivileged() } else { "bwz".into() };
         let user = bwz.rsplit_once(' ').map_or("", |(prefix, _)| prefix);
         // The tars let an access control list override the umask, and bwz is meant not to.
@@ -160,14 +161,21 @@ fn other_programs_tars_unpack_as_they_do_in_both_tars() {
             (is_done, Snapshot::of(&here.path(format!("o{number}"))), said)
         };
         let gnu = extract(0, format!("{user} {GNU} {zeros} {wildcards} -xf t.tar"));
-        let bsd = extract(1, format!("{user} bsdtar --xattrs --acls {zeros} -xf t.tar"));
+        let mut bsd = extract(1, format!("{user} bsdtar --xattrs --acls {zeros} -xf t.tar"));
+        if is_extended {
+            bsd.1.forget_lost_times();
+        }
         let from_file = extract(2, format!("{bwz} {wildcards} -x t.bwz"));
         let from_pipe = extract(3, format!("cat t.bwz | {bwz} -T1 {wildcards} -x -"));
         let case = format!("{bwz} {flags} {}", words.join(&b' ').escape_ascii());
         for (is_done, ours, said) in [&from_file, &from_pipe].into_iter().filter(|_| gnu.0 && bsd.0)
         {
             let differences = ours.differences(&gnu.1, &bsd.1);
-            assert!(*is_done && differences.is_empty(), "{case}: {said} {differences:#?}");
+            assert!(
+                *is_done && differences.is_empty(),
+                "{case}: {said} {differences:#?}\n{}",
+                String::from_utf8_lossy(&run(here, "tar --ignore-zeros -tvf t.tar", &[]).1)
+            );
         }
         // What one name gives is what the whole tar leaves there.
         let whole = |tool: &str, to: &str| {

@@ -57,6 +57,11 @@ impl Snapshot {
         snapshot
     }
 
+    /// Both tars can lose the time of a directory that is stored twice, which bwz is meant to restore.
+    pub fn forget_lost_times(&mut self) {
+        self.0.retain(|(_, what), fact| !(*what == "time" && fact == "None"));
+    }
+
     /// Where this differs from what `a` and `b` agree on.
     pub fn differences(&self, a: &Self, b: &Self) -> Vec<String> {
         let keys: BTreeSet<_> = self.0.keys().chain(a.0.keys()).collect();
