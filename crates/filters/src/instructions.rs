@@ -3,9 +3,6 @@
 //! Any bytes give some answer, and no byte after the instruction, nor any of those operands, has a
 //! say in it. So it need not be right to be undone, and it falls into step within a few instructions.
 
-/// Enough bytes for the longest instruction.
-pub(crate) const VIEW_LEN: usize = 24;
-
 /// What a 32-bit operand is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operand {
@@ -18,14 +15,7 @@ pub(crate) enum Operand {
     Constant,
 }
 
-/// An instruction is its head, then perhaps an address, then a constant or a target.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Shape {
-    pub head_len: usize,
-    pub ending: Ending,
-}
-
-/// What comes after an instruction's head.
+/// What comes after an instruction's head: perhaps an address, then a constant or a target.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Ending {
     pub address: Option<Operand>,
@@ -115,67 +105,6 @@ pub(crate) const fn has_sib(modrm: u8) -> bool {
     modrm >> 6 != 3 && modrm & 7 == 4
 }
 
-/// For each ModRM byte, how many bytes it and what it brings add to the head: a SIB byte, an offset of one.
-static MODRM_LENS: [u8; 256] = {
-    let (mut table, mut byte) = ([0; 256], 0);
-    while byte < 256 {
-        table[byte] = 1 + has_sib(byte as u8) as u8 + (byte >> 6 == 1) as u8;
-        byte += 1;
-    }
-    table
-};
-
-/// The usual instruction takes no branch here, since its kind cannot be predicted.
-#[inline(always)]
-pub(crate) fn shape(bytes: &[u8; VIEW_LEN]) -> Shape {
-    let front = u64::from_le_bytes(*bytes.first_chunk().expect("8 of 24"));
-    let is_narrow = front as u8 == 0x66;
-    let mut len = usize::from(is_narrow | (front as u8 | 1 == 0xf3));
-    len += usize::from((front >> (8 * len)) as u8 & 0xf0 == 0x40);
-    let is_escaped = usize::from((front >> (8 * len)) as u8 == 0x0f);
-    len += is_escaped;
-    let rest = front >> (8 * len);
-    let (mut bits, mut modrm) =
-        (OPCODES[256 * is_escaped + usize::from(rest as u8)], (rest >> 8) as u8);
-    len += 1;
-    if bits & (LONGER | IF_TEST) != 0 {
-        if bits & LONGER != 0 {
-            let more;
-            (more, bits) = longer_opcode(rest as u8, bytes[len..].first_chunk().expect("4 of 20"));
-            len += more;
-            modrm = bytes[len];
-        } else if modrm & 0x38 != 0 {
-            bits = HAS_MODRM;
-        }
-    }
-    let has_modrm = bits & HAS_MODRM != 0;
-    let head_len = len + usize::from(has_modrm) * usize::from(MODRM_LENS[usize::from(modrm)]);
-    let is_data = has_modrm & (modrm & 0xc7 == 5);
-    let is_offset =
-        has_modrm & ((modrm >> 6 == 2) | (modrm & 0xc7 == 4) & (bytes[len + 1] & 7 == 5));
-    let mut ending = Ending { short_len: bits & SHORT_LEN, ..Ending::default() };
-    if is_data | is_offset | (bits & (CONSTANT | CALL | JUMP) != 0) {
-        ending = Ending::of_opcode(bits, is_narrow);
-        ending.address =
-            (is_data | is_offset).then_some(if is_data { Operand::Data } else { Operand::Offset });
-    }
-    Shape { head_len, ending }
-}
-
-/// After `0F 38`, `0F 3A`, and the VEX and EVEX prefixes: the further bytes up to the end of the
-/// opcode, and what follows that.
-#[inline(always)]
-fn longer_opcode(first: u8, bytes: &[u8; 4]) -> (usize, u8) {
-    let (len, map) = match first {
-        0x38 => (1, 2),
-        0x3a => (1, 3),
-        0xc5 => (2, 1),
-        0xc4 => (3, bytes[0] & 3),
-        _ => (4, bytes[0] & 3),
-    };
-    (len, longer_opcode_bits(map, bytes[len - 1]))
-}
-
 #[inline(always)]
 pub(crate) fn longer_opcode_bits(map: u8, last: u8) -> u8 {
     match map {
@@ -184,22 +113,85 @@ pub(crate) fn longer_opcode_bits(map: u8, last: u8) -> u8 {
     }
 }
 
-impl Shape {
-    /// Its length without its operands.
-    #[inline(always)]
-    pub fn rest_len(&self) -> usize {
-        self.head_len + usize::from(self.ending.short_len)
-    }
-
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.rest_len() + self.ending.operands_len()
-    }
-}
-
+/// Decoding a whole instruction at once, which the automaton is tested against.
 #[cfg(test)]
-mod tests {
+pub(crate) mod plain {
     use super::*;
+
+    /// Enough bytes for the longest instruction.
+    pub(crate) const VIEW_LEN: usize = 24;
+
+    /// An instruction is its head, then perhaps an address, then a constant or a target.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub(crate) struct Shape {
+        pub head_len: usize,
+        pub ending: Ending,
+    }
+
+    pub(crate) fn shape(bytes: &[u8; VIEW_LEN]) -> Shape {
+        let front = u64::from_le_bytes(*bytes.first_chunk().expect("8 of 24"));
+        let is_narrow = front as u8 == 0x66;
+        let mut len = usize::from(is_narrow | (front as u8 | 1 == 0xf3));
+        len += usize::from((front >> (8 * len)) as u8 & 0xf0 == 0x40);
+        let is_escaped = usize::from((front >> (8 * len)) as u8 == 0x0f);
+        len += is_escaped;
+        let rest = front >> (8 * len);
+        let (mut bits, mut modrm) =
+            (OPCODES[256 * is_escaped + usize::from(rest as u8)], (rest >> 8) as u8);
+        len += 1;
+        if bits & (LONGER | IF_TEST) != 0 {
+            if bits & LONGER != 0 {
+                let more;
+                (more, bits) =
+                    longer_opcode(rest as u8, bytes[len..].first_chunk().expect("4 of 20"));
+                len += more;
+                modrm = bytes[len];
+            } else if modrm & 0x38 != 0 {
+                bits = HAS_MODRM;
+            }
+        }
+        let has_modrm = bits & HAS_MODRM != 0;
+        let head_len = len
+            + usize::from(has_modrm)
+                * (1 + usize::from(has_sib(modrm)) + usize::from(modrm >> 6 == 1));
+        let is_data = has_modrm & (modrm & 0xc7 == 5);
+        let is_offset =
+            has_modrm & ((modrm >> 6 == 2) | (modrm & 0xc7 == 4) & (bytes[len + 1] & 7 == 5));
+        let mut ending = Ending { short_len: bits & SHORT_LEN, ..Ending::default() };
+        if is_data | is_offset | (bits & (CONSTANT | CALL | JUMP) != 0) {
+            ending = Ending::of_opcode(bits, is_narrow);
+            ending.address = (is_data | is_offset).then_some(if is_data {
+                Operand::Data
+            } else {
+                Operand::Offset
+            });
+        }
+        Shape { head_len, ending }
+    }
+
+    /// After `0F 38`, `0F 3A`, and the VEX and EVEX prefixes: the further bytes up to the end of the
+    /// opcode, and what follows that.
+    fn longer_opcode(first: u8, bytes: &[u8; 4]) -> (usize, u8) {
+        let (len, map) = match first {
+            0x38 => (1, 2),
+            0x3a => (1, 3),
+            0xc5 => (2, 1),
+            0xc4 => (3, bytes[0] & 3),
+            _ => (4, bytes[0] & 3),
+        };
+        (len, longer_opcode_bits(map, bytes[len - 1]))
+    }
+
+    impl Shape {
+        /// Its length without its operands.
+        pub fn rest_len(&self) -> usize {
+            self.head_len + usize::from(self.ending.short_len)
+        }
+
+        pub fn len(&self) -> usize {
+            self.rest_len() + self.ending.operands_len()
+        }
+    }
 
     #[test]
     fn real_instructions_have_their_true_lengths() {

@@ -13,8 +13,8 @@ use bwz_buffer::Buffer;
 use bwz_cpu::{Simd, dispatch};
 
 use crate::Addresses;
-use crate::automaton::{Automaton, CHUNK_LEN};
-use crate::instructions::{Ending, Operand, VIEW_LEN, shape};
+use crate::automaton::{Automaton, CHUNK_LEN, Input};
+use crate::instructions::Operand;
 
 pub(crate) const STREAMS: usize = 5;
 /// Jumps often go where a recent one went, such as to a function's end. Such a jump becomes this
@@ -22,7 +22,7 @@ pub(crate) const STREAMS: usize = 5;
 const RECENT_TARGET: u32 = 0xa5c3_e100;
 const RECENT_TARGETS: usize = 16;
 /// Bytes are copied this many at a time, needed or not.
-const PADDING: usize = 2 * VIEW_LEN + 16;
+const PADDING: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Operands {
@@ -33,25 +33,16 @@ pub(crate) struct Operands {
     pub counts: [usize; STREAMS],
 }
 
-/// The operands' other form. Addresses are stored high byte first, like with like.
-struct Converter {
-    layout: Operands,
-    /// The latest first.
+/// The targets of the latest jumps, the latest first.
+///
+/// Whether an operand is a jump cannot be predicted. So jumps are moved unchanged, like constants,
+/// and noted; a loop of their own converts them after each chunk.
+#[derive(Clone, Copy, Default)]
+struct Jumps {
     targets: [u32; RECENT_TARGETS],
 }
 
-impl Converter {
-    fn new(layout: Operands) -> Self {
-        Self { layout, targets: [0; RECENT_TARGETS] }
-    }
-
-    /// What is added to an operand that ends at `end`.
-    #[inline(always)]
-    fn base(&self, kind: Operand, end: u32) -> u32 {
-        let Operands { converts_calls, converts_data, .. } = self.layout;
-        end * u32::from(select_unpredictable(kind == Operand::Call, converts_calls, converts_data))
-    }
-
+impl Jumps {
     /// Moves the entry at `rank` to the front, as `target`.
     #[inline(always)]
     fn remember(&mut self, rank: usize, target: u32) {
@@ -65,39 +56,56 @@ impl Converter {
 
     /// `None` for a jump that could be taken for a recent one.
     #[inline(always)]
-    fn forward(&mut self, kind: Operand, bytes: [u8; 4], end: u32) -> Option<[u8; 4]> {
+    fn forward(&mut self, bytes: [u8; 4], end: u32) -> Option<[u8; 4]> {
         let value = u32::from_le_bytes(bytes);
-        Some(match kind {
-            Operand::Call | Operand::Data => value.wrapping_add(self.base(kind, end)).to_be_bytes(),
-            Operand::Jump => {
-                let target = value.wrapping_add(end);
-                let hits = (0..RECENT_TARGETS).fold(1 << RECENT_TARGETS, |hits, at| {
-                    hits | u32::from(self.targets[at] == target) << at
-                });
-                let rank = hits.trailing_zeros();
-                self.remember(rank as usize, target);
-                (value.wrapping_sub(RECENT_TARGET) >= RECENT_TARGETS as u32).then_some(())?;
-                if rank < RECENT_TARGETS as u32 { RECENT_TARGET + rank } else { value }
-                    .to_be_bytes()
-            }
-            Operand::Offset | Operand::Constant => bytes,
-        })
+        let target = value.wrapping_add(end);
+        let hits = (0..RECENT_TARGETS).fold(1 << RECENT_TARGETS, |hits, at| {
+            hits | u32::from(self.targets[at] == target) << at
+        });
+        let rank = hits.trailing_zeros();
+        self.remember(rank as usize, target);
+        let is_recent = rank < RECENT_TARGETS as u32;
+        (value.wrapping_sub(RECENT_TARGET) >= RECENT_TARGETS as u32)
+            .then_some(select_unpredictable(is_recent, RECENT_TARGET + rank, value).to_be_bytes())
     }
 
     #[inline(always)]
-    fn inverse(&mut self, kind: Operand, bytes: [u8; 4], end: u32) -> [u8; 4] {
+    fn inverse(&mut self, bytes: [u8; 4], end: u32) -> [u8; 4] {
         let value = u32::from_be_bytes(bytes);
-        if kind == Operand::Jump {
-            let rank = value.wrapping_sub(RECENT_TARGET) as usize;
-            let recent = self.targets[rank % RECENT_TARGETS];
-            let target =
-                select_unpredictable(rank < RECENT_TARGETS, recent, value.wrapping_add(end));
-            self.remember(rank, target);
-            return target.wrapping_sub(end).to_le_bytes();
-        }
-        let is_address = matches!(kind, Operand::Call | Operand::Data);
-        let relative = value.wrapping_sub(self.base(kind, end));
-        select_unpredictable(is_address, relative, u32::from_le_bytes(bytes)).to_le_bytes()
+        let rank = value.wrapping_sub(RECENT_TARGET) as usize;
+        let recent = self.targets[rank % RECENT_TARGETS];
+        let target = select_unpredictable(rank < RECENT_TARGETS, recent, value.wrapping_add(end));
+        self.remember(rank, target);
+        target.wrapping_sub(end).to_le_bytes()
+    }
+}
+
+/// Addresses are stored high byte first, like with like.
+#[inline(always)]
+fn is_address(kind: Operand) -> bool {
+    matches!(kind, Operand::Call | Operand::Data)
+}
+
+/// Working memory for one chunk.
+struct Chunk {
+    states: [u8; CHUNK_LEN],
+    /// For each jump, where its operand is kept, and the address of its end.
+    jumps: [(u32, u32); CHUNK_LEN],
+}
+
+impl Chunk {
+    fn new() -> Self {
+        Self { states: [0; _], jumps: [(0, 0); _] }
+    }
+}
+
+/// Copies `len` bytes, and perhaps more.
+#[inline(always)]
+fn copy_padded(from: &[u8], to: &mut [u8], len: usize) {
+    if len <= PADDING {
+        put::<PADDING>(to, 0, view(from, 0));
+    } else {
+        to[..len].copy_from_slice(&from[..len]);
     }
 }
 
@@ -120,6 +128,14 @@ fn copy_and_room<'a>(bytes: &[u8], scratch: &'a mut Buffer) -> (&'a [u8], &'a mu
 }
 
 impl Operands {
+    /// For each kind, a mask for the address that is added to an operand.
+    fn base_masks(&self) -> [u32; STREAMS] {
+        let mut masks = [0; STREAMS];
+        masks[Operand::Call as usize] = u32::from(self.converts_calls).wrapping_neg();
+        masks[Operand::Data as usize] = u32::from(self.converts_data).wrapping_neg();
+        masks
+    }
+
     /// Where each stream starts in a segment of `len` bytes.
     fn starts(&self, len: usize) -> [usize; STREAMS] {
         std::array::from_fn(|kind| len - 4 * self.counts[kind..].iter().sum::<usize>())
@@ -136,15 +152,18 @@ impl Operands {
         let (code, room) = copy_and_room(&block[span.clone()], scratch);
         let (rest, found) = room.split_at_mut(code.len());
         let mut splitter = Splitter {
-            converter: Converter::new(*self),
+            base_masks: self.base_masks(),
+            jumps: Jumps::default(),
             code,
             rest,
             rest_len: 0,
             found: found.as_chunks_mut().0,
             count: 0,
         };
+        let chunk = &mut Chunk::new();
         for (part, address) in addresses.split(span.clone()) {
-            if dispatch!(_ => splitter.split(part.start - span.start..part.end - span.start, address)).is_none() {
+            let part = part.start - span.start..part.end - span.start;
+            if dispatch!(simd => splitter.split(simd, part, address, chunk)).is_none() {
                 return false;
             }
         }
@@ -170,23 +189,25 @@ impl Operands {
     ) {
         let (streams, code) = copy_and_room(&block[span.clone()], scratch);
         let mut joiner = Joiner {
-            converter: Converter::new(*self),
+            base_masks: self.base_masks(),
+            jumps: Jumps::default(),
             streams,
             cursors: self.starts(span.len()),
             rest_at: 0,
             code,
         };
-        let states = &mut [0; CHUNK_LEN];
+        let chunk = &mut Chunk::new();
         for (part, address) in addresses.split(span.clone()) {
             let part = part.start - span.start..part.end - span.start;
-            dispatch!(simd => joiner.join(simd, part, address, states));
+            dispatch!(simd => joiner.join(simd, part, address, chunk));
         }
         block[span.clone()].copy_from_slice(&joiner.code[..span.len()]);
     }
 }
 
 struct Splitter<'a> {
-    converter: Converter,
+    base_masks: [u32; STREAMS],
+    jumps: Jumps,
     code: &'a [u8],
     /// The instructions without their operands.
     rest: &'a mut [u8],
@@ -199,39 +220,57 @@ struct Splitter<'a> {
 impl Splitter<'_> {
     /// An instruction that `part` ends within stays as it is.
     #[inline(always)]
-    fn split(&mut self, part: Range<usize>, address: usize) -> Option<()> {
-        let (mut at, mut rest_len) = (part.start, self.rest_len);
-        while at < part.end {
-            let bytes = view(self.code, at);
-            let shape = shape(bytes);
-            let (len, left) = (shape.len(), part.end - at);
-            put(self.rest, rest_len, bytes);
-            if !shape.ending.has_operands() || len > left {
-                (at, rest_len) = (at + len, rest_len + len.min(left));
-                continue;
+    fn split(
+        &mut self,
+        simd: impl Simd,
+        part: Range<usize>,
+        address: usize,
+        chunk: &mut Chunk,
+    ) -> Option<()> {
+        let Self { base_masks, mut jumps, code, mut rest_len, mut count, .. } = *self;
+        let (rest, found) = (&mut *self.rest, &mut *self.found);
+        let (automaton, mut state) = (Automaton::get(Input::Whole), 0);
+        let (mut at, to_address) = (part.start, address.wrapping_sub(part.start));
+        for start in part.clone().step_by(CHUNK_LEN) {
+            let (bytes, mut jump_count) = (&code[start..part.end.min(start + CHUNK_LEN)], 0);
+            for (end, how) in automaton.scan(simd, bytes, &mut state, &mut chunk.states) {
+                let (end, short_len) = (start + end, usize::from(how.short_len));
+                let operand_at = end - short_len - usize::from(how.operands_len);
+                let [a, b, c, d, e, f, g, h] = *view(code, operand_at);
+                copy_padded(&code[at..], &mut rest[rest_len..], operand_at - at);
+                rest_len += operand_at - at;
+                put(rest, rest_len, &[e, f]);
+                (at, rest_len) = (end, rest_len + short_len);
+
+                let address = end.wrapping_add(to_address) as u32;
+                let value = u32::from_le_bytes([a, b, c, d]);
+                let absolute = value.wrapping_add(address & base_masks[how.first as usize]);
+                let value =
+                    select_unpredictable(is_address(how.first), absolute.swap_bytes(), value);
+                put(&mut found[count], 0, &value.to_le_bytes());
+                found[count][4] = how.first as u8;
+                chunk.jumps[jump_count % CHUNK_LEN] = (count as u32, address);
+                jump_count += usize::from(how.first == Operand::Jump);
+                count += 1;
+                if how.operands_len == 8 {
+                    found[count] = [e, f, g, h, Operand::Constant as u8];
+                    count += 1;
+                }
             }
-            let end = (address + at - part.start + len) as u32;
-            let mut take = |kind: Operand, from: usize| {
-                let [a, b, c, d] = self.converter.forward(kind, *view(bytes, from), end)?;
-                (self.found[self.count], self.count) = ([a, b, c, d, kind as u8], self.count + 1);
-                Some(())
-            };
-            if let Some(kind) = shape.ending.address {
-                take(kind, shape.head_len)?;
-                put::<2>(self.rest, rest_len + shape.head_len, view(bytes, shape.head_len + 4));
+            for &(index, address) in &chunk.jumps[..jump_count] {
+                let [operand @ .., _] = &mut found[index as usize];
+                *operand = jumps.forward(*operand, address)?;
             }
-            if let Some(kind) = shape.ending.last {
-                take(kind, len - 4)?;
-            }
-            (at, rest_len) = (at + len, rest_len + shape.rest_len());
         }
-        self.rest_len = rest_len;
+        copy_padded(&code[at..], &mut rest[rest_len..], part.end - at);
+        (self.jumps, self.rest_len, self.count) = (jumps, rest_len + part.end - at, count);
         Some(())
     }
 }
 
 struct Joiner<'a> {
-    converter: Converter,
+    base_masks: [u32; STREAMS],
+    jumps: Jumps,
     streams: &'a [u8],
     cursors: [usize; STREAMS],
     rest_at: usize,
@@ -240,83 +279,53 @@ struct Joiner<'a> {
 
 impl Joiner<'_> {
     #[inline(always)]
-    fn join(
-        &mut self,
-        simd: impl Simd,
-        part: Range<usize>,
-        address: usize,
-        states: &mut [u8; CHUNK_LEN],
-    ) {
+    fn join(&mut self, simd: impl Simd, part: Range<usize>, address: usize, chunk: &mut Chunk) {
+        let Self { base_masks, mut jumps, streams, mut cursors, mut rest_at, .. } = *self;
+        let code = &mut *self.code;
+        let mut next = |kind: Operand| {
+            let operand = streams.get(cursors[kind as usize]..).and_then(<[u8]>::first_chunk);
+            cursors[kind as usize] += 4;
+            operand.copied().unwrap_or_default()
+        };
+        let (automaton, mut state) = (Automaton::get(Input::WithoutOperands), 0);
         let (mut at, to_address) = (part.start, address.wrapping_sub(part.start));
-        while at < part.end {
-            // A byte of the rest seldom stands for more than one of code; what is found past the
-            // part's end is dropped.
-            let (start, before) = (self.rest_at, at);
-            let chunk = &self.streams[start..][..CHUNK_LEN.min(part.end - at)];
-            for (end, ending) in Automaton::get().scan(simd, chunk, states) {
-                let rest_len = start + end - self.rest_at;
-                if at + rest_len + ending.operands_len() > part.end {
+        let (mut start, mut is_full) = (rest_at, false);
+        while !is_full && at + start - rest_at < part.end {
+            // The bytes that are left in the part include operands, so the last chunk is too long.
+            let len = CHUNK_LEN.min(part.end - at - (start - rest_at));
+            let (bytes, mut jump_count) = (&streams[start..][..len], 0);
+            for (end, how) in automaton.scan(simd, bytes, &mut state, &mut chunk.states) {
+                let (rest_end, short_len) = (start + end, usize::from(how.short_len));
+                let end = at + rest_end - rest_at + usize::from(how.operands_len);
+                if end > part.end {
+                    is_full = true;
                     break;
                 }
-                at = self.restore(at, rest_len, ending, to_address);
+                copy_padded(&streams[rest_at..], &mut code[at..], rest_end - rest_at);
+                let operand_at = end - short_len - usize::from(how.operands_len);
+                (at, rest_at) = (end, rest_end);
+
+                let address = end.wrapping_add(to_address) as u32;
+                let value = u32::from_le_bytes(next(how.first));
+                let base = address & base_masks[how.first as usize];
+                let relative = value.swap_bytes().wrapping_sub(base);
+                let value = select_unpredictable(is_address(how.first), relative, value);
+                let following = match how.operands_len {
+                    8 => next(Operand::Constant),
+                    _ => *view(streams, rest_end - short_len),
+                };
+                let both = u64::from(u32::from_le_bytes(following)) << 32 | u64::from(value);
+                put(code, operand_at, &both.to_le_bytes());
+                chunk.jumps[jump_count % CHUNK_LEN] = (operand_at as u32, address);
+                jump_count += usize::from(how.first == Operand::Jump);
             }
-            if at == before {
-                // No operand is in sight, or none that fits. Whole instructions lead past that.
-                at = self.join_slowly(at..part.end, chunk.len(), to_address);
+            for &(operand_at, address) in &chunk.jumps[..jump_count] {
+                let operand = code[operand_at as usize..].first_chunk_mut().expect("padded");
+                *operand = jumps.inverse(*operand, address);
             }
+            start += len;
         }
-    }
-
-    /// Joins the instructions that start in the first `len` bytes of `span`; returns where they end.
-    #[inline(always)]
-    fn join_slowly(&mut self, span: Range<usize>, len: usize, to_address: usize) -> usize {
-        let mut at = span.start;
-        while at < span.start + len {
-            let (shape, left) = (shape(view(self.streams, self.rest_at)), span.end - at);
-            let (rest_len, ending) = if shape.len() > left {
-                (left, Ending::default())
-            } else {
-                (shape.rest_len(), shape.ending)
-            };
-            at = self.restore(at, rest_len, ending, to_address);
-        }
-        at
-    }
-
-    /// Matches `rest_len` bytes to `at`, and puts in the operands of the instruction that they end
-    /// with. Returns where that ends.
-    #[inline(always)]
-    fn restore(&mut self, at: usize, rest_len: usize, ending: Ending, to_address: usize) -> usize {
-        if rest_len <= PADDING {
-            put::<PADDING>(self.code, at, view(self.streams, self.rest_at));
-        } else {
-            self.code[at..][..rest_len].copy_from_slice(&self.streams[self.rest_at..][..rest_len]);
-        }
-        self.rest_at += rest_len;
-        let (end, short_len) =
-            (at + rest_len + ending.operands_len(), usize::from(ending.short_len));
-        let address = end.wrapping_add(to_address) as u32;
-        if let Some(first) = ending.address.or(ending.last) {
-            let operand = self.next(first, address);
-            put(self.code, at + rest_len - short_len, &operand);
-            put::<2>(
-                self.code,
-                at + rest_len - short_len + 4,
-                view(self.streams, self.rest_at - short_len),
-            );
-        }
-        if let (Some(_), Some(second)) = (ending.address, ending.last) {
-            let operand = self.next(second, address);
-            put(self.code, end - 4, &operand);
-        }
-        end
-    }
-
-    #[inline(always)]
-    fn next(&mut self, kind: Operand, end: u32) -> [u8; 4] {
-        let cursor = &mut self.cursors[kind as usize];
-        let operand = self.streams.get(*cursor..).and_then(<[u8]>::first_chunk).copied();
-        *cursor += 4;
-        self.converter.inverse(kind, operand.unwrap_or_default(), end)
+        copy_padded(&streams[rest_at..], &mut code[at..], part.end - at);
+        (self.jumps, self.cursors, self.rest_at) = (jumps, cursors, rest_at + part.end - at);
     }
 }
