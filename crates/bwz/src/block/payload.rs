@@ -96,7 +96,9 @@ impl Payload {
         };
         let (stored_len, literals) = (filter_list.noise_len(), filter_list.kept_len());
         let may_reduce = matches!(preparation, Preparation::Filters(_, Repertoire::Full, _));
-        let pairs = (may_reduce && reduction::suits_pairs(method, &block[..literals]))
+        let suits_pairs = matches!(preparation, Preparation::Filters(goal, Repertoire::Full, _)
+            if reduction::suits_pairs(method, goal, &block[..literals], &mut scratch.small));
+        let pairs = suits_pairs
             .then(|| {
                 reduction::replace_pairs(
                     &mut block[..literals],

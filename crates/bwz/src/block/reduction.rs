@@ -1,11 +1,12 @@
 //! What a reduced block adds to a payload: its cuts in coded form, and the pairs that were replaced.
 
-use bwz_filters::{Cut, FilterList};
+use bwz_buffer::Buffer;
+use bwz_filters::{Cut, FilterList, Goal};
 use bwz_mtf::Alphabet;
 use bwz_pairs::{Class, Grammar, Replacer};
 use bwz_varint as varint;
 
-use super::{Method, number_rows};
+use super::{Method, estimate, number_rows};
 
 /// No cut is shorter, which bounds the memory that a list can ask for.
 const MIN_CUT_LEN: u32 = 16;
@@ -18,17 +19,42 @@ pub(super) struct Pairs {
     pub symbol_count: usize,
 }
 
-/// Pairs save time, and cost the arithmetic coders a little size: most where there are few kinds of
-/// symbols, as in DNA. The rich model is for those who want none of that.
-pub(super) fn suits_pairs(method: Method, literals: &[u8]) -> bool {
+/// Whether pairs are worth looking for. They save time, and mostly some size too.
+pub(super) fn suits_pairs(
+    method: Method,
+    goal: Goal,
+    literals: &[u8],
+    scratch: &mut Buffer,
+) -> bool {
+    /// In fewer literals the grammar costs more than it gains.
+    const MIN_LEN: usize = 64 << 10;
+    /// The arithmetic coders lose a little: most where there are few kinds of symbols, as in DNA.
     const FEW_KINDS: usize = 16;
-    let sample =
-        || literals.iter().copied().step_by((literals.len() / 256) | 1).collect::<Vec<_>>();
+    let kinds = || {
+        let sample: Vec<_> = literals.iter().copied().step_by((literals.len() / 256) | 1).collect();
+        Alphabet::of(&sample).len()
+    };
     match method {
+        _ if literals.len() < MIN_LEN => false,
+        // The rich model is for those who want to lose no size at all.
         Method::Arithmetic(_) => false,
-        Method::Cumulative => Alphabet::of(&sample()).len() > FEW_KINDS,
-        _ => true,
+        Method::Cumulative if kinds() <= FEW_KINDS => false,
+        _ => goal == Goal::Speed || !has_short_code(literals, scratch),
     }
+}
+
+/// Whether `literals` are so few and so regular that a grammar and the larger alphabet would add a
+/// few percent to their code, as in a short log.
+fn has_short_code(literals: &[u8], scratch: &mut Buffer) -> bool {
+    const MAX_LEN: usize = 768 << 10;
+    const SPAN_LEN: usize = 2 << 10;
+    const REGULAR_RATIO: usize = 5;
+    if literals.len() > MAX_LEN {
+        return false;
+    }
+    let quarters = literals.chunks_exact(literals.len() / 4);
+    let sample = quarters.map(|it| &it[it.len() / 2..][..SPAN_LEN]).collect::<Vec<_>>().concat();
+    estimate::of_bytes(&sample, scratch) < sample.len() / REGULAR_RATIO
 }
 
 /// Replaces pairs in `literals` if that pays, and leaves the symbols at their front.
@@ -37,11 +63,6 @@ pub(super) fn replace_pairs(
     filter_list: &FilterList,
     scratch: &mut [u8],
 ) -> Option<Pairs> {
-    /// In fewer literals the grammar costs more than it gains.
-    const MIN_LEN: usize = 64 << 10;
-    if literals.len() < MIN_LEN {
-        return None;
-    }
     let meanings = filter_list.meanings();
     let class_of = |literal: u8| Class::of(meanings[usize::from(literal)]);
     let replacer = Replacer::learn(literals, class_of)?;

@@ -16,6 +16,9 @@ use crate::{Addresses, Repertoire};
 const CHUNK_COST: i32 = 3;
 /// A segment needs this gain, and ends when as much has been lost again.
 const MARGIN: i32 = 40;
+/// Code whose addresses do not repeat, as in a static library, loses by having its operands taken out
+/// unless there is this much of it.
+const MIN_UNLINKED_LEN: usize = 256 << 10;
 /// Both tables together fill the L1 cache.
 const SLOT_BITS: u32 = 12;
 
@@ -96,11 +99,14 @@ pub(super) fn find(
                 Filter::Arm64
             }
             (None, Repertoire::Release1) => Filter::X86,
-            (None, Repertoire::Full) => Filter::Operands(Operands {
-                converts_calls: pays(|gains| gains.x86_calls),
-                converts_data: pays(|gains| gains.x86_data),
-                counts: [0; _],
-            }),
+            (None, Repertoire::Full) => {
+                let (converts_calls, converts_data) =
+                    (pays(|gains| gains.x86_calls), pays(|gains| gains.x86_data));
+                if !converts_calls && !converts_data && span.len() < MIN_UNLINKED_LEN {
+                    continue;
+                }
+                Filter::Operands(Operands { converts_calls, converts_data, counts: [0; _] })
+            }
         };
         segments.extend((!span.is_empty()).then_some(Segment { span, filter }));
     }

@@ -18,7 +18,7 @@ const UNIT_LEN: usize = 32;
 /// If two thirds of the short matches are this deep, the block is a log or the like, which sorts better whole.
 const DEEP: u8 = 4;
 
-/// Text that shrinks this many times is so regular that short matches cost more than they save.
+/// Data that shrinks this many times is so regular that short matches cost more than they save.
 const REGULAR_RATIO: usize = 5;
 const SAMPLE_LEN: usize = 32 << 10;
 /// In a shorter block the sample would take more time than short matches save.
@@ -51,7 +51,7 @@ pub(super) fn find(
             (!is_regular()).then_some(Rule { min_len: 128, step: 128 })
         }
         Goal::Speed => Some(Rule { min_len: 32, step: 8 }),
-        _ if is_text && is_regular() => None,
+        _ if is_regular() => None,
         Goal::Size if is_text => Some(Rule { min_len: 48, step: 16 }),
         Goal::Size => Some(Rule { min_len: 40, step: 12 }),
         Goal::LeastSize if is_text => Some(Rule { min_len: 128, step: 128 }),
