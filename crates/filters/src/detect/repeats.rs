@@ -18,11 +18,24 @@ const UNIT_LEN: usize = 32;
 /// If two thirds of the short matches are this deep, the block is a log or the like, which sorts better whole.
 const DEEP: u8 = 4;
 
-/// Data that shrinks this many times is so regular that short matches cost more than they save.
-const REGULAR_RATIO: usize = 5;
-const SAMPLE_LEN: usize = 32 << 10;
-/// In a shorter block the sample would take more time than short matches save.
-const MIN_SAMPLED_LEN: usize = 1 << 20;
+/// How to tell data so regular that short matches cost more than they save.
+struct Probe {
+    /// In a shorter block the sample would take more time than short matches save.
+    min_block_len: usize,
+    sample_len: usize,
+    /// The sample of regular data comes to less than this. A short sample shrinks less.
+    coded_len: usize,
+}
+
+impl Probe {
+    fn of(goal: Goal) -> Self {
+        match goal {
+            Goal::Speed => Self { min_block_len: 128 << 10, sample_len: 8 << 10, coded_len: 2400 },
+            Goal::Size => Self { min_block_len: 1 << 20, sample_len: 32 << 10, coded_len: 6553 },
+            Goal::LeastSize => Self { min_block_len: 256 << 10, ..Self::of(Goal::Size) },
+        }
+    }
+}
 
 /// The shortest match that is taken, and how much that grows with each level of depth.
 struct Rule {
@@ -37,11 +50,9 @@ pub(super) fn find(
     cost: Cost,
 ) -> Vec<Cut> {
     let is_text = letters::suit(block);
-    let min_sampled_len = MIN_SAMPLED_LEN / if goal == Goal::LeastSize { 4 } else { 1 };
-    let mut is_regular = || {
-        block.len() < min_sampled_len
-            || cost(&sample(block, SAMPLE_LEN, 1)) < SAMPLE_LEN / REGULAR_RATIO
-    };
+    let Probe { min_block_len, sample_len, coded_len } = Probe::of(goal);
+    let mut is_regular =
+        || block.len() < min_block_len || cost(&sample(block, sample_len, 1)) < coded_len;
     // bwz 1.0 lists matches in plain numbers, which take twice the room.
     let is_plain_list = repertoire == Repertoire::Release1;
     let rule = match goal {
@@ -50,8 +61,8 @@ pub(super) fn find(
         Goal::LeastSize if is_plain_list => {
             (!is_regular()).then_some(Rule { min_len: 128, step: 128 })
         }
-        Goal::Speed => Some(Rule { min_len: 32, step: 8 }),
         _ if is_regular() => None,
+        Goal::Speed => Some(Rule { min_len: 32, step: 8 }),
         Goal::Size if is_text => Some(Rule { min_len: 48, step: 16 }),
         Goal::Size => Some(Rule { min_len: 40, step: 12 }),
         Goal::LeastSize if is_text => Some(Rule { min_len: 128, step: 128 }),
