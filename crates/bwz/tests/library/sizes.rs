@@ -49,3 +49,23 @@ fn the_fastest_level_stays_near_bzip2_on_logs() {
         .map(|options| options.compress(&log).unwrap().len());
     assert!(fastest < bzip2 + bzip2 / 10, "{fastest} beside {bzip2}");
 }
+
+/// Generated code repeats short passages all over. They are cheaper to sort than to list as matches,
+/// and `window(0)` leaves them alone.
+#[test]
+fn short_matches_and_pairs_do_not_enlarge_generated_code() {
+    let (mut rng, words) = (fastrand::Rng::with_seed(1), samples::text(40_000, 1));
+    let words: Vec<_> = words.split(|byte| !byte.is_ascii_alphabetic()).collect();
+    let mut code = Vec::new();
+    while code.len() < 600_000 {
+        let [class, method] = [(); 2].map(|()| rng.choice(&words).unwrap().escape_ascii());
+        code.extend(format!("static inline int {class}_{method}(struct {class} *self, ").bytes());
+        code.extend(format!("unsigned flags) {{\n    return self->table->{method}(").bytes());
+        code.extend(format!("self, flags | {class}_DEFAULT_FLAGS, 0);\n}}\n\n").bytes());
+    }
+    for len in [70_000, 200_000, 600_000] {
+        let [usual, plain] = [EncoderOptions::new(), EncoderOptions::new().window(0)]
+            .map(|options| options.compress(&code[..len]).unwrap().len());
+        assert!(usual <= plain + plain / 200, "{len} bytes: {usual} beside {plain}");
+    }
+}

@@ -16,7 +16,7 @@ const LEVELS: [(usize, usize, Method); 9] = [
     (8 << 10, 8 << 10, Method::Huffman),
     (8 << 10, 6 << 10, Method::Arithmetic(Model::Lean)),
     (12 << 10, 12 << 10, Method::Arithmetic(Model::Rich)),
-    (42 << 10, 32 << 10, Method::Arithmetic(Model::Rich)),
+    (64 << 10, 32 << 10, Method::Arithmetic(Model::Rich)),
 ];
 
 pub(super) struct Level {
