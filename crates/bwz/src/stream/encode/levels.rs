@@ -7,6 +7,7 @@ use bwz_filters::{Goal, Repertoire};
 use crate::block::{BlockParameters, Method};
 
 /// Each level's block size in KiB, the size under a memory limit too tight for that, and its method.
+/// Up to level 8, a block can be decoded in the memory that compressing the smaller size takes.
 const LEVELS: [(usize, usize, Method); 9] = [
     (512, 512, Method::Huffman),
     (1 << 10, 1 << 10, Method::Huffman),
