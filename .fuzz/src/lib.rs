@@ -4,7 +4,10 @@ use bwz::DecoderOptions;
 
 /// Limits that keep one input quick. Two threads for every other input length.
 pub fn options(input: &[u8]) -> DecoderOptions {
-    DecoderOptions::new().threads(1 + input.len() % 2).memory_limit(40 << 20).output_limit(512 << 10)
+    DecoderOptions::new()
+        .threads(1 + input.len() % 2)
+        .memory_limit(40 << 20)
+        .output_limit(512 << 10)
 }
 
 /// `input` with the checksums of its records' headers and payloads put right.

@@ -14,7 +14,7 @@ const LEVELS: [(usize, usize, Method); 9] = [
     (2 << 10, 2 << 10, Method::Huffman),
     (4 << 10, 3 << 10, Method::Huffman),
     (6 << 10, 5 << 10, Method::Huffman),
-    (8 << 10, 8 << 10, Method::Huffman),
+    (10 << 10, 8 << 10, Method::Huffman),
     (8 << 10, 6 << 10, Method::Arithmetic(Model::Lean)),
     (12 << 10, 12 << 10, Method::Arithmetic(Model::Rich)),
     (64 << 10, 32 << 10, Method::Arithmetic(Model::Rich)),
