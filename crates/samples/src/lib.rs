@@ -1,5 +1,6 @@
 //! Seeded sample data for tests and benchmarks. Each generator returns exactly `len` bytes.
 
+#[cfg(not(target_family = "wasm"))]
 pub mod deflated;
 mod reseal;
 
