@@ -106,7 +106,7 @@ pub mod write {
 /// For the bwz crates alone.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::api::{Bookmark, Meaning, NameKey, Names};
+    pub use crate::api::{Bookmark, Gathered, Meaning, NameKey, Names};
     pub use crate::runtime::memory::{Capacity, available_threads};
     pub use crate::runtime::{Job, Pipeline, Workspace, for_each_in_parallel};
 }

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 use std::ffi::{CStr, CString, c_int};
-use std::io::{self, BufRead, Cursor, Read, Write};
+use std::io::{self, BufRead, Cursor, Write};
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use bwz::internal::Gathered;
 use bwz::{Decoder, DecoderOptions, Encoder, EncoderOptions, Error, Format};
 
 use crate::codes::Code;
@@ -28,13 +29,9 @@ const FINISH: c_int = 2;
 
 /// An encoder takes this much at a time, so that little output piles up.
 const STEP: usize = 256 << 10;
-/// A decoder gathers this much input, so that all threads have blocks; under a limit, a share of it.
-const GATHERED_LEN: u64 = 8 << 20;
-const GATHERED_SHARE: u64 = 32;
 
 pub struct Stream {
     state: State,
-    gathered_limit: usize,
     message: CString,
 }
 
@@ -44,21 +41,6 @@ enum State {
     Encoding(Box<Encoder<VecDeque<u8>>>),
     Decoding(Box<Decoder<Gathered>>),
     Failed(Code),
-}
-
-#[derive(Default)]
-struct Gathered {
-    bytes: VecDeque<u8>,
-    is_all: bool,
-}
-
-impl Read for Gathered {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.bytes.is_empty() && !self.is_all {
-            true => Err(io::ErrorKind::WouldBlock.into()),
-            false => self.bytes.read(buffer),
-        }
-    }
 }
 
 /// Returns whether `source` has no more to give for now.
@@ -104,7 +86,7 @@ pub fn decompress(input: &mut &[u8], room: &mut Room) -> Code {
 
 impl Stream {
     fn new(state: State) -> Self {
-        Self { state, gathered_limit: GATHERED_LEN as usize, message: CString::default() }
+        Self { state, message: CString::default() }
     }
 
     pub fn encoder() -> Self {
@@ -112,7 +94,7 @@ impl Stream {
     }
 
     pub fn decoder() -> Self {
-        Self::new(State::NewDecoder(DecoderOptions::new().fed()))
+        Self::new(State::NewDecoder(DecoderOptions::new()))
     }
 
     pub fn message(&self) -> &CStr {
@@ -157,11 +139,7 @@ impl Stream {
                 let old = options.clone();
                 *options = match setting {
                     THREADS => old.threads(threads),
-                    MEMORY_LIMIT => {
-                        self.gathered_limit =
-                            (value / GATHERED_SHARE).clamp(1, GATHERED_LEN) as usize;
-                        old.memory_limit(value)
-                    }
+                    MEMORY_LIMIT => old.memory_limit(value),
                     OUTPUT_LIMIT => old.output_limit(value),
                     _ => return Err(UNKNOWN),
                 };
@@ -190,13 +168,9 @@ impl Stream {
                 State::NewEncoder(options) => {
                     State::Encoding(Encoder::with_options(VecDeque::new(), options)?.into())
                 }
-                State::NewDecoder(options) => {
-                    State::Decoding(Decoder::with_options(Gathered::default(), options).into())
-                }
+                State::NewDecoder(options) => State::Decoding(Gathered::decoder(options).into()),
                 State::Encoding(encoder) => return encode(encoder, input, room, action),
-                State::Decoding(decoder) => {
-                    return decode(decoder, self.gathered_limit, input, room, action);
-                }
+                State::Decoding(decoder) => return decode(decoder, input, room, action),
                 State::Failed(code) => return Ok(*code),
             };
         }
@@ -227,7 +201,6 @@ fn encode(
 
 fn decode(
     decoder: &mut Decoder<Gathered>,
-    limit: usize,
     input: &mut &[u8],
     room: &mut Room,
     action: c_int,
@@ -236,15 +209,15 @@ fn decode(
         // Bytes after a `.bz2` are ignored, as by bzip2.
         let ignores_input = decoder.ignored_trailing_bytes();
         let gathered = decoder.get_mut();
-        if gathered.is_all && !input.is_empty() {
-            return Err(Error::AlreadyFinished);
+        if !input.is_empty() {
+            if ignores_input {
+                gathered.clear();
+            }
+            *input = &input[gathered.add(input)?..];
         }
-        if ignores_input {
-            gathered.bytes.clear();
+        if action == FINISH && input.is_empty() {
+            gathered.end();
         }
-        let len = input.len().min(limit - gathered.bytes.len());
-        gathered.bytes.extend(input.split_off(..len).expect("in range"));
-        gathered.is_all |= action == FINISH && input.is_empty();
         if action == CONTINUE && input.is_empty() {
             return Ok(Code::Ok);
         }

@@ -6,6 +6,7 @@ mod decoder;
 mod encoder;
 mod format_reader;
 mod format_writer;
+mod gathered;
 mod one_shot;
 pub mod read_adapter;
 mod recover;
@@ -18,6 +19,7 @@ pub use archive::{Archive, Bookmark, Contents, Leftover, Meaning, NameKey, Names
 pub use context::Context;
 pub use decoder::Decoder;
 pub use encoder::{Encoder, FinishOnDrop};
+pub use gathered::Gathered;
 pub use recover::{Salvage, recover, recover_seekable};
 pub use repair::{Repair, repair};
 pub use summary::Summary;

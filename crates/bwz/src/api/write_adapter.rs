@@ -1,15 +1,10 @@
 //! Decompressing as a `Write`.
 
-use std::collections::VecDeque;
 use std::fmt;
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead, Write};
 
+use super::Gathered;
 use crate::{DecoderOptions, Error};
-
-/// Input is gathered up to this much, so that all threads have blocks to work on.
-const GATHERED_LEN: usize = 8 << 20;
-/// Under a memory limit, up to this share of it.
-const GATHERED_SHARE: u64 = 32;
 
 /// Decompresses what is written to it, in either format, into another writer.
 ///
@@ -30,23 +25,7 @@ const GATHERED_SHARE: u64 = 32;
 pub struct Decoder<W> {
     output: W,
     decoder: crate::Decoder<Gathered>,
-    gathered_limit: usize,
     total_in: u64,
-}
-
-#[derive(Default)]
-struct Gathered {
-    bytes: VecDeque<u8>,
-    is_all: bool,
-}
-
-impl Read for Gathered {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.bytes.is_empty() && !self.is_all {
-            return Err(io::ErrorKind::WouldBlock.into());
-        }
-        self.bytes.read(buffer)
-    }
 }
 
 impl<W: Write> Decoder<W> {
@@ -57,13 +36,7 @@ impl<W: Write> Decoder<W> {
 
     /// A decoder with chosen threads and limits.
     pub fn with_options(output: W, options: &DecoderOptions) -> Self {
-        let share = options.budget.memory_limit.unwrap_or(u64::MAX) / GATHERED_SHARE;
-        Self {
-            output,
-            decoder: crate::Decoder::with_options(Gathered::default(), &options.clone().fed()),
-            gathered_limit: share.clamp(1, GATHERED_LEN as u64) as usize,
-            total_in: 0,
-        }
+        Self { output, decoder: Gathered::decoder(options), total_in: 0 }
     }
 
     /// Writes the rest, checks that the input was whole, flushes the writer and gives it back.
@@ -75,7 +48,7 @@ impl<W: Write> Decoder<W> {
     /// Like [`finish`](Self::finish), but the decoder stays, so the writer and the totals can be had
     /// even after an error. Further input is refused.
     pub fn try_finish(&mut self) -> Result<(), Error> {
-        self.decoder.get_mut().is_all = true;
+        self.decoder.get_mut().end();
         Ok(self.flush()?)
     }
 
@@ -112,22 +85,17 @@ impl<W: Write> Decoder<W> {
             }
         }
         // The data has ended before the input, and what follows is ignored.
-        self.decoder.get_mut().bytes.clear();
+        self.decoder.get_mut().clear();
         Ok(())
     }
 }
 
 impl<W: Write> Write for Decoder<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.decoder.get_ref().is_all {
-            return Err(Error::AlreadyFinished.into());
-        }
-        if self.decoder.get_ref().bytes.len() == self.gathered_limit {
+        if self.decoder.get_ref().is_full() {
             self.decode_gathered()?;
         }
-        let gathered = &mut self.decoder.get_mut().bytes;
-        let len = bytes.len().min(self.gathered_limit - gathered.len());
-        gathered.extend(&bytes[..len]);
+        let len = self.decoder.get_mut().add(bytes)?;
         self.total_in += len as u64;
         Ok(len)
     }
