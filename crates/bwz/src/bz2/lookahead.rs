@@ -102,7 +102,8 @@ impl Lookahead {
         spare: Buffer,
     ) -> Result<Block, BlockError> {
         self.spare = Some(spare);
-        while self.starts.pop_front_if(|guess| *guess < start).is_some() {
+        // Guesses before `start` were wrong. If the others lack `start`, a stall has cost its job.
+        while self.starts.pop_front_if(|guess| *guess != start).is_some() {
             self.pipeline.pop()?;
         }
         if self.starts.is_empty() {
@@ -123,8 +124,7 @@ impl Lookahead {
                 break;
             }
         }
-        let guess = self.starts.pop_front();
-        debug_assert_eq!(guess, Some(start), "every magic is found");
+        self.starts.pop_front();
         let mut job = self.pipeline.pop()?.expect("a job was submitted");
         while let Err(BlockError::Damaged(Damage::Truncated)) = job.result {
             let len = job.coded.len();

@@ -10,14 +10,17 @@ use crate::support::*;
 
 const TEXT: &[u8] = b"abracadabra, cadabra";
 
-/// `None` means that the file is refused. The peer must agree.
+/// `None` means that the file is refused. The peer must agree, and stalls in the input must make no
+/// difference.
 #[track_caller]
 fn check(file: &[u8], expected: Option<&[u8]>) {
     assert!(peer_decompress(file).ok().as_deref() == expected, "the peer disagrees");
     for threads in [1, 2, 5] {
-        let result = decode(file, threads);
-        assert!(matches!(result, Ok(_) | Err(Error::Damaged { .. })));
-        assert!(result.ok().as_deref() == expected, "{threads} threads");
+        let in_parts = decode_in_parts(file, 1 + file.len() / 40, threads);
+        for result in in_parts.into_iter().chain([decode(file, threads)]) {
+            assert!(matches!(result, Ok(_) | Err(Error::Damaged { .. })));
+            assert!(result.ok().as_deref() == expected, "{threads} threads");
+        }
     }
 }
 
@@ -58,15 +61,20 @@ fn bytes_after_the_last_stream_are_ignored_unless_they_start_one() {
 
 #[test]
 fn a_block_magic_inside_a_block_starts_nothing() {
-    let spelled = b"BCGIOQSTWZ]^acfgiklo";
-    check(&peer_compress(spelled, 9), Some(spelled));
-    // Every block of this one has such a symbol map.
-    let mut data: Vec<u8> = samples::few_symbols(350_000, 20, 2)
-        .iter()
-        .map(|&index| spelled[usize::from(index)])
-        .collect();
-    data.dedup();
-    check(&peer_compress(&data, 1), Some(&data));
+    // The symbol map of these bytes spells the magic. Each further copy spells it once more.
+    let spelling = b"BCGIOQSTWZ]^acfgiklo";
+    for copies in 1..=3 {
+        let copy = |number: u8| spelling.map(|byte| byte + 48 * number);
+        let spelled: Vec<u8> = (0..copies).flat_map(copy).collect();
+        check(&peer_compress(&spelled, 9), Some(&spelled));
+        // Every block of this one has such a symbol map.
+        let mut data: Vec<u8> = samples::few_symbols(250_000, 20 * copies, 2)
+            .iter()
+            .map(|&index| spelled[usize::from(index)])
+            .collect();
+        data.dedup();
+        check(&peer_compress(&data, 1), Some(&data));
+    }
 }
 
 #[test]

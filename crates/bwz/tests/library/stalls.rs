@@ -16,15 +16,6 @@ impl Read for Failing {
     }
 }
 
-/// Has nothing to give on every other call.
-struct Stalling<'a>(Trickle<'a>);
-
-impl Read for Stalling<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|_| ErrorKind::WouldBlock.into())
-    }
-}
-
 /// Its first flush fails.
 struct BadFlush(Option<ErrorKind>, Vec<u8>);
 
@@ -54,15 +45,9 @@ fn both_sides_go_on_after_would_block() {
             assert!(file == options.compress(data).unwrap());
 
             let file = [&file[..], &[0; 9000], &file].concat();
-            let mut decoder = Decoder::with_options(
-                Stalling(Trickle::new(&file, step)),
-                &DecoderOptions::new().threads(threads),
-            );
-            let mut back = Vec::new();
-            while let Err(error) = decoder.read_to_end(&mut back) {
-                assert_eq!(error.kind(), ErrorKind::WouldBlock);
+            for back in decode_in_parts(&file, step, threads) {
+                assert!(back.unwrap() == data.repeat(2));
             }
-            assert!(back == data.repeat(2));
         }
     }
 }

@@ -95,6 +95,31 @@ impl Read for Trickle<'_> {
     }
 }
 
+/// Has nothing to give on every other call.
+pub struct Stalling<'a>(pub Trickle<'a>);
+
+impl Read for Stalling<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).map_err(|_| io::ErrorKind::WouldBlock.into())
+    }
+}
+
+/// Decodes `file` with a stall after every `step` bytes: pulled from a reader, and pushed by a writer.
+pub fn decode_in_parts(file: &[u8], step: usize, threads: usize) -> [Result<Vec<u8>, Error>; 2] {
+    let (options, mut data) = (DecoderOptions::new().threads(threads), Vec::new());
+    let mut reader = bwz::Decoder::with_options(Stalling(Trickle::new(file, step)), &options);
+    let pulled = loop {
+        match reader.read_to_end(&mut data) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            result => break result.map(|_| data).map_err(Error::from),
+        }
+    };
+    let mut writer = bwz::write::Decoder::with_options(Vec::new(), &options);
+    let pushed =
+        file.chunks(step).try_for_each(|part| writer.write_all(part).and_then(|()| writer.flush()));
+    [pulled, pushed.map_err(Error::from).and_then(|()| writer.finish())]
+}
+
 /// Counts the bytes that are read.
 pub struct Counted<'a> {
     cursor: io::Cursor<&'a [u8]>,
