@@ -15,10 +15,14 @@ pub fn for_each_in_parallel<I: Iterator + Send, S>(
     let next = || queue.lock().expect("nothing panics under the lock").next();
     let serve = |state: &mut S| std::iter::from_fn(next).for_each(|item| work(state, item));
     std::thread::scope(|scope| {
-        for _ in 0..helpers {
-            // If the system grants no thread, the loop just takes longer.
-            let _ = std::thread::Builder::new().spawn_scoped(scope, || serve(&mut new_state()));
-        }
+        // If the system grants no thread, the loop just takes longer.
+        let start =
+            |_| std::thread::Builder::new().spawn_scoped(scope, || serve(&mut new_state())).ok();
+        let threads: Vec<_> = (0..helpers).filter_map(start).collect();
         serve(own_state);
+        // A scope waits only for the closures. Without a join, a thread could outlive this call.
+        for thread in threads {
+            thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        }
     });
 }
