@@ -1,77 +1,172 @@
 //! Writes each target's first inputs to `corpus/`, with our own encoder.
+//!
+//! A fuzzer does not find a kind of record by itself. So each kind needs a seed that is no longer than
+//! the inputs of `scripts/fuzz`, and the seeds check that they are of their kind.
 
-use bwz::{EncoderOptions, Format};
+use std::io::Write;
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let mut count = 0;
-    let mut save = |targets: &[&str], bytes: &[u8]| {
-        count += 1;
-        targets.iter().try_for_each(|target| {
+use bwz::{Decoder, DecoderOptions, Encoder, EncoderOptions, Format};
+use bwz_samples::deflated;
+use bwz_tar::{Entry, UNIT};
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const MAX_LEN: usize = 20_000;
+const READERS: &[&str] = &["decode_bwz", "index", "recover"];
+
+#[derive(Default)]
+struct Corpus {
+    count: usize,
+}
+
+impl Corpus {
+    fn save(&mut self, targets: &[&str], bytes: &[u8]) -> Result {
+        self.count += 1;
+        for target in targets {
             let directory = format!("{}/corpus/{target}", env!("CARGO_MANIFEST_DIR"));
             std::fs::create_dir_all(&directory)?;
-            std::fs::write(format!("{directory}/seed-{count}"), bytes)
-        })
-    };
+            std::fs::write(format!("{directory}/seed-{}", self.count), bytes)?;
+        }
+        Ok(())
+    }
+}
+
+fn main() -> Result {
+    let corpus = &mut Corpus::default();
+    let parts = [methods, deflate_streams, frames, long_blocks, golden_files, parity];
+    parts.into_iter().try_for_each(|part| part(corpus))
+}
+
+fn methods(corpus: &mut Corpus) -> Result {
     for (_, data) in
         [0, 40, 900, 2500, 17_000].into_iter().flat_map(|len| bwz_samples::every_kind(len, 1))
     {
         for (choice, level) in [(0, 1), (1, 4), (2, 7), (3, 9)] {
             let packed = EncoderOptions::new().level(level).compress(&data)?;
-            save(&["decode_bwz"], &packed)?;
-            save(&["index", "recover"], &packed.repeat(if data.len() < 1000 { 3 } else { 1 }))?;
-            save(&["round_trip"], &[&[choice, 0], &data[..]].concat())?;
+            corpus.save(&["decode_bwz"], &packed)?;
+            corpus.save(
+                &["index", "recover"],
+                &packed.repeat(if data.len() < 1000 { 3 } else { 1 }),
+            )?;
+            corpus.save(&["round_trip"], &[&[choice, 0], &data[..]].concat())?;
         }
         let packed = EncoderOptions::new().format(Format::Bz2).level(1).compress(&data)?;
-        save(&["decode_bz2", "recover"], &packed.repeat(if data.len() < 100 { 2 } else { 1 }))?;
+        corpus.save(
+            &["decode_bz2", "recover"],
+            &packed.repeat(if data.len() < 100 { 2 } else { 1 }),
+        )?;
 
         let data = &data[..data.len().min(2500)];
-        save(&["pairs"], data)?;
+        corpus.save(&["pairs"], data)?;
         let (symbols, mut coded): (Vec<u16>, _) =
             (data.iter().map(|&byte| byte.into()).collect(), vec![0; 9000]);
         let len = bwz_huffman::encode(&symbols, 257, &mut coded).ok_or("no room")?;
         let [low, high] = (data.len() as u16).to_le_bytes();
         for stage in 0..8 {
-            save(
-                &["stages"],
-                &[&[stage, low, high, 255][..], if stage == 4 { &coded[..len] } else { data }]
-                    .concat(),
-            )?;
+            let input = if stage == 4 { &coded[..len] } else { data };
+            corpus.save(&["stages"], &[&[stage, low, high, 255], input].concat())?;
         }
     }
-    for (_, file) in
-        [300, 1500].into_iter().flat_map(|len| bwz_samples::deflated::every_kind(len, 1))
-    {
-        save(&["unfold"], &file)?;
+    Ok(())
+}
+
+fn deflate_streams(corpus: &mut Corpus) -> Result {
+    for (_, file) in [300, 1500].into_iter().flat_map(|len| deflated::every_kind(len, 1)) {
+        corpus.save(&["unfold"], &file)?;
         let frame = bwz_deflate::Splitter::new().split(&file).frame.ok_or("no frame")?;
         let len = (frame.original().len() as u16).to_le_bytes();
-        save(&["rebuild"], &[&len[..], &frame.unfold().ok_or("no gain")?.bytes].concat())?;
-        let packed = EncoderOptions::new().recompress(true).compress(&file.repeat(3))?;
-        save(&["decode_bwz", "index", "recover"], &packed)?;
+        corpus.save(&["rebuild"], &[&len[..], &frame.unfold().ok_or("no gain")?.bytes].concat())?;
     }
-    // Many short matches make a reduced block.
-    let passage = bwz_samples::random(900, 1);
-    let parts = (0..30).map(|part| &passage[part * part % 800..][..60]);
-    save(
-        &["decode_bwz"],
-        &bwz::compress(&[passage.clone(), parts.collect::<Vec<_>>().concat()].concat())?,
-    )?;
+    Ok(())
+}
+
+/// Text of two words, which block sorting codes far better than deflate does.
+fn words(count: usize, seed: u64) -> Vec<u8> {
+    let choices = bwz_samples::few_symbols(count, 2, seed);
+    choices.iter().flat_map(|&word| *[b"some ", b"WORDS"][usize::from(word)]).collect()
+}
+
+/// Tars of recompressed members, a block for each, alone and joined with other streams.
+fn frames(corpus: &mut Corpus) -> Result {
+    let options = EncoderOptions::new().level(1).recompress(true);
+    for (members, window, percent) in [(1, 0, 0), (3, 0, 0), (3, 1 << 20, 0), (2, 0, 20)] {
+        let options = options.clone().window(window).parity(percent);
+        let (mut encoder, mut tar) = (Encoder::with_options(Vec::new(), &options)?, Vec::new());
+        for number in 0..members {
+            let (mut entry, mut bytes) = (Entry::default(), Vec::new());
+            let contents = deflated::gzip(&words(700, number % 2), 1);
+            (entry.member.name, entry.member.size) =
+                (format!("{number}.gz").into(), contents.len() as u64);
+            entry.write_headers(&mut bytes)?;
+            bytes.extend(contents);
+            bytes.resize(bytes.len().next_multiple_of(UNIT), 0);
+            encoder.write_all(&bytes)?;
+            encoder.end_block()?;
+            tar.extend(bytes);
+        }
+        let file = encoder.finish()?;
+        let summary = Decoder::summarize(&file[..], &DecoderOptions::new())?;
+        assert!(summary.recompressed && 2 * file.len() < MAX_LEN);
+        corpus.save(&[READERS, &["members", "repair"]].concat(), &file)?;
+        corpus.save(READERS, &[&file[..], &bwz::compress(b"plain")?, &file].concat())?;
+        // The first byte chooses level 1 with recompression.
+        corpus.save(&["round_trip"], &[&[65, 0], &tar[..]].concat())?;
+    }
+    // A frame that lies across two blocks.
+    let file = options.block_size(64 << 10).compress(&deflated::gzip(&words(14_000, 1), 1))?;
+    let summary = Decoder::summarize(&file[..], &DecoderOptions::new())?;
+    assert!(summary.recompressed && summary.blocks > 1 && file.len() < MAX_LEN);
+    corpus.save(READERS, &file)
+}
+
+/// Kinds of blocks that the encoder chooses only for long data.
+fn long_blocks(corpus: &mut Corpus) -> Result {
+    const INTERLEAVED_HUFFMAN: u8 = 5;
+    const REDUCED: u8 = 7;
+    let passage = bwz_samples::text(4000, 1);
+    let repeats = (0..60).flat_map(|part| &passage[part * 997 % 3000..][..500 + part]);
+    let many_matches = passage.iter().chain(repeats).copied().collect();
+    for (data, level, kind) in [
+        (words(14_000, 1), 1, REDUCED),
+        (many_matches, 1, REDUCED),
+        (words(53_000, 1), 4, INTERLEAVED_HUFFMAN),
+    ] {
+        let file = EncoderOptions::new().level(level).compress(&data)?;
+        assert!(
+            bwz_fuzz::has_record(&file, &[kind]) && file.len() < MAX_LEN,
+            "{} bytes",
+            data.len()
+        );
+        corpus.save(&["decode_bwz"], &file)?;
+    }
+    Ok(())
+}
+
+fn golden_files(corpus: &mut Corpus) -> Result {
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/format/golden"))?
     {
         let path = entry?.path();
         let name = path.file_name().and_then(|name| name.to_str()).unwrap_or_default();
         if name.ends_with(".bwz") {
             let file = std::fs::read(&path)?;
-            save(&["decode_bwz", "index", "recover"], &file)?;
+            corpus.save(READERS, &file)?;
             if name == "members.bwz" {
-                save(&["members"], &file)?;
-                save(&["members"], &bwz::decompress(&file)?)?;
+                corpus.save(&["members"], &file)?;
+                corpus.save(&["members"], &bwz::decompress(&file)?)?;
             }
         }
     }
+    Ok(())
+}
+
+fn parity(corpus: &mut Corpus) -> Result {
     for (len, percent) in [(0, 1), (300, 100), (3000, 20), (9000, 100)] {
         let data = bwz_samples::random(len, 1);
-        save(&["repair", "recover"], &EncoderOptions::new().parity(percent).compress(&data)?)?;
-        save(&["matches"], &data)?;
+        corpus.save(
+            &["repair", "recover"],
+            &EncoderOptions::new().parity(percent).compress(&data)?,
+        )?;
+        corpus.save(&["matches"], &data)?;
     }
     Ok(())
 }

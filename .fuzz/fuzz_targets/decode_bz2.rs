@@ -2,7 +2,7 @@
 #![no_main]
 
 use bwz::{Damage, Error};
-use bwz_fuzz::{no_bug, options};
+use bwz_fuzz::{decode_in_parts, no_bug, options};
 
 /// As the `bzip2` program: streams until the input ends or shows no further one. But zeros
 /// between streams are padding.
@@ -50,5 +50,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     if !file.starts_with(b"BZ") || may_hold_bwz || matches!(ours, Err(Error::OutputLimit { .. })) {
         return;
     }
-    assert!(no_bug(ours) == oracle(&file));
+    let ours = no_bug(ours);
+    assert!(ours == oracle(&file));
+    assert!(!input.len().is_multiple_of(3) || decode_in_parts(&file) == ours);
 });

@@ -4,9 +4,15 @@
 use std::io::{Cursor, Read, Seek, SeekFrom};
 
 use bwz::Decoder;
-use bwz_fuzz::{no_bug, options, resealed};
+use bwz_fuzz::{has_record, no_bug, options, resealed};
+
+/// The mixing coders would take most of the time, and `decode_bwz` tries them.
+const SLOW_METHODS: &[u8] = &[2, 3];
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    if has_record(input, SLOW_METHODS) {
+        return;
+    }
     let (file, options) = (resealed(input), options(input));
     let whole = no_bug(options.decompress(&file));
     let summary = no_bug(Decoder::summarize_from_index(Cursor::new(&file), &options));

@@ -5,7 +5,7 @@ pub mod deflated;
 mod reseal;
 
 use fastrand::Rng;
-pub use reseal::reseal;
+pub use reseal::{reseal, reseal_annotations, reseal_index};
 
 /// Calls `append` until `len` bytes stand.
 fn grow(len: usize, seed: u64, mut append: impl FnMut(&mut Vec<u8>, &mut Rng)) -> Vec<u8> {

@@ -63,11 +63,16 @@ pub fn decode_as_first_release(file: &[u8]) -> Vec<u8> {
 }
 
 pub fn decode(file: &[u8]) -> Decoded {
+    decode_with(file, members::list)
+}
+
+/// `list` reads a stream's member list, which a reader of the data alone may pass over.
+pub fn decode_with(file: &[u8], list: fn(&[&[u8]]) -> Vec<members::Member>) -> Decoded {
     let (mut input, mut decoded) = (Input(file), Decoded::default());
     loop {
         let mut pages = Vec::new();
         decoded.data.extend(stream(&mut input, &mut pages, &mut decoded.features));
-        decoded.members.extend(members::list(&pages));
+        decoded.members.extend(list(&pages));
         while input.0.first() == Some(&0) {
             input.take(1);
             decoded.features.insert("padding");

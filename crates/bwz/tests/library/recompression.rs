@@ -168,10 +168,8 @@ fn a_wrong_table_or_closing_length_is_damage() {
     for at in (block.end - 19..block.end).chain(closing.end - 8..closing.end) {
         let mut damaged = file.clone();
         damaged[at] ^= 1;
-        let table = block.end - 8 - usize::from(file[block.end - 8])..block.end - 4;
-        if table.contains(&at) {
-            let crc = crc32fast::hash(&damaged[table.clone()]);
-            damaged[table.end..block.end].copy_from_slice(&crc.to_le_bytes());
+        if at < block.end - 4 {
+            samples::reseal_annotations(&mut damaged);
         }
         samples::reseal(&mut damaged);
         let mut decoder = Decoder::new(&damaged[..]);
