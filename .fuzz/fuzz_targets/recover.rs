@@ -1,8 +1,16 @@
 //! Recovery ends, reports damage exactly when decoding fails, and saves all of an intact file.
 #![no_main]
 
-use bwz::Salvage;
+use std::io::{self, Cursor};
+
+use bwz::{Decoder, Salvage};
 use bwz_fuzz::{no_bug, options, resealed};
+
+/// Whether `file` ends in a `.bz2` stream and further bytes, which only recovery calls damage.
+fn has_ignored_bytes(file: &[u8]) -> bool {
+    let mut decoder = Decoder::seekable(Cursor::new(file), &options(file));
+    io::copy(&mut decoder, &mut io::sink()).is_ok() && decoder.ignored_trailing_bytes()
+}
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     for file in [input.to_vec(), resealed(input)] {
@@ -15,9 +23,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             Ok(())
         }));
         match no_bug(options(input).decompress(&file)) {
-            // Bytes after a `.bz2` may hide further streams.
-            Some(whole) if file.starts_with(b"BZ") => assert!(saved.starts_with(&whole)),
-            Some(whole) => assert!(ended.is_some() && errors == 0 && saved == whole),
+            Some(whole) if ended.is_some() && errors == 0 && saved == whole => {}
+            // The ignored bytes may hide further streams.
+            Some(whole) => assert!(has_ignored_bytes(&file) && saved.starts_with(&whole)),
             None => assert!(ended.is_none() || errors > 0),
         }
     }
