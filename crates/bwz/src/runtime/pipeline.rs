@@ -1,45 +1,28 @@
 //! Runs jobs on several threads and hands them back in order. Both formats use it, both ways.
 
+use std::any::Any;
 use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering;
-use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender};
-
 use super::memory::Capacity;
+use super::workers::{self, Job, Outcome, Reply, Workers};
 use super::workspace::{Cores, Workspace};
 use crate::Error;
-
-/// The work on one block. It carries its input there and its result back.
-pub trait Job: Send + 'static {
-    /// Does the work, on any thread.
-    fn run(&mut self, workspace: &mut Workspace);
-
-    /// Whether handing it to another thread would take longer than running it.
-    fn is_trivial(&self) -> bool;
-}
-
-type Channel<T> = (Sender<T>, Receiver<T>);
-
-type Outcome<J> = Result<J, Error>;
-type Request<J> = (J, Sender<Outcome<J>>);
 
 enum Slot<J> {
     /// To be run by the caller when its turn comes.
     Held(J),
-    Sent(Receiver<Outcome<J>>),
-    Done(Outcome<J>),
+    Sent(Reply),
+    Done(Result<J, Error>),
 }
 
 /// Threads start with the second job that is worth one, so a small input starts none.
 pub struct Pipeline<J> {
     capacity: Capacity,
+    workers: Workers,
     slots: VecDeque<Slot<J>>,
     own: Workspace,
-    requests: Option<Channel<Request<J>>>,
-    workers: Vec<JoinHandle<()>>,
 }
 
 impl<J: Job> Pipeline<J> {
@@ -47,7 +30,7 @@ impl<J: Job> Pipeline<J> {
     pub fn new(capacity: Capacity) -> Self {
         let cores = Cores { threads: capacity.threads, ..Cores::default() };
         let own = Workspace::new(cores);
-        Self { capacity, slots: VecDeque::new(), own, requests: None, workers: Vec::new() }
+        Self { capacity, workers: Workers::default(), slots: VecDeque::new(), own }
     }
 
     /// Its size.
@@ -86,26 +69,30 @@ impl<J: Job> Pipeline<J> {
         {
             return;
         }
-        self.start_workers();
+        let cores = self.own.scratch.cores.clone();
+        if self.workers.is_empty() {
+            // From now on the caller runs only trivial jobs, and needs little memory for those.
+            self.own = Workspace::new(cores.clone());
+        }
+        self.workers.grow_to(self.capacity.threads.min(self.slots.len()), &cores);
         // If the system grants no thread, the caller does the work.
-        let Some((requests, _)) = self.requests.as_ref().filter(|_| !self.workers.is_empty())
-        else {
+        if self.workers.is_empty() {
             return;
-        };
-        for slot in self.slots.iter_mut().filter(|slot| is_worth_a_thread(slot)) {
-            let (reply, outcome) = crossbeam_channel::bounded(1);
-            if let Slot::Held(job) = std::mem::replace(slot, Slot::Sent(outcome)) {
-                requests.send((job, reply)).expect("the pipeline holds a receiver");
+        }
+        for at in 0..self.slots.len() {
+            if is_worth_a_thread(&self.slots[at])
+                && let Some(Slot::Held(job)) = self.slots.remove(at)
+            {
+                self.slots.insert(at, Slot::Sent(self.workers.send(Box::new(job))));
             }
         }
     }
 
     /// Waits for the oldest job; `None` if there is none.
     pub fn pop(&mut self) -> Result<Option<J>, Error> {
-        let lost = |_| Err(Error::Internal("a worker has stopped".into()));
         let outcome = self.slots.pop_front().map(|slot| match slot {
-            Slot::Held(job) => run(job, &mut self.own),
-            Slot::Sent(outcome) => outcome.recv().unwrap_or_else(lost),
+            Slot::Held(mut job) => workers::run(&mut job, &mut self.own).map(|()| job),
+            Slot::Sent(reply) => downcast(reply.wait()),
             Slot::Done(outcome) => outcome,
         });
         outcome.transpose()
@@ -117,17 +104,15 @@ impl<J: Job> Pipeline<J> {
         const MOMENT: Duration = Duration::from_millis(1);
         self.send_held(1);
         let Some(oldest) = self.slots.front_mut() else { return false };
-        if let Slot::Sent(outcome) = oldest {
-            match outcome.recv_timeout(MOMENT) {
-                Ok(outcome) => *oldest = Slot::Done(outcome),
-                Err(error) => return error.is_disconnected(),
-            }
+        if let Slot::Sent(reply) = oldest {
+            let Some(outcome) = reply.wait_for(MOMENT) else { return false };
+            *oldest = Slot::Done(downcast(outcome));
         }
         true
     }
 
     /// Runs a job out of turn. Once there are workers the caller has no memory for that itself.
-    pub fn run_now(&mut self, job: J) -> Outcome<J> {
+    pub fn run_now(&mut self, job: J) -> Result<J, Error> {
         self.own.scratch.cores.unfinished_jobs.fetch_add(1, Ordering::Relaxed);
         self.slots.push_front(Slot::Held(job));
         if !self.workers.is_empty() {
@@ -135,57 +120,17 @@ impl<J: Job> Pipeline<J> {
         }
         Ok(self.pop()?.expect("it was just added"))
     }
-
-    fn start_workers(&mut self) {
-        let cores = self.own.scratch.cores.clone();
-        if self.requests.is_none() {
-            // From now on the caller runs only trivial jobs, and needs little memory for those.
-            self.own = Workspace::new(cores.clone());
-        }
-        let (_, requests) = self.requests.get_or_insert_with(crossbeam_channel::unbounded);
-        while self.workers.len() < self.capacity.threads.min(self.slots.len()) {
-            let mut workspace = Workspace::new(cores.clone());
-            let requests = requests.clone();
-            let work = move || {
-                for (job, reply) in requests {
-                    // Nobody listens once the pipeline is being dropped.
-                    let _ = reply.send(run(job, &mut workspace));
-                }
-            };
-            let Ok(worker) = thread::Builder::new().name("bwz worker".into()).spawn(work) else {
-                break;
-            };
-            self.workers.push(worker);
-        }
-    }
 }
 
-fn run<J: Job>(mut job: J, workspace: &mut Workspace) -> Outcome<J> {
-    let result = catch_unwind(AssertUnwindSafe(|| job.run(workspace)));
-    workspace.scratch.cores.unfinished_jobs.fetch_sub(1, Ordering::Relaxed);
-    result.map(|()| job).map_err(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        Error::Internal(
-            text.or(panic.downcast_ref().copied()).unwrap_or("a worker panicked").into(),
-        )
-    })
-}
-
-impl<J> Drop for Pipeline<J> {
-    /// Drops the jobs that have not started and waits for those that have.
-    fn drop(&mut self) {
-        if let Some((_, unstarted)) = self.requests.take() {
-            unstarted.try_iter().for_each(drop);
-        }
-        for worker in self.workers.drain(..) {
-            // Jobs' panics are caught, so there is nothing to report.
-            let _ = worker.join();
-        }
-    }
+fn downcast<J: Job>(outcome: Outcome) -> Result<J, Error> {
+    let job: Box<dyn Any> = outcome?;
+    Ok(*job.downcast().expect("a worker returns the job that it was given"))
 }
 
 #[cfg(test)]
 mod tests {
+    use std::thread;
+
     use super::*;
 
     struct Square(u64, Option<thread::ThreadId>);
