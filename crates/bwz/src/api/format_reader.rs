@@ -4,6 +4,7 @@
 use std::io::Read;
 use std::ops::Range;
 
+use super::mark::Mark;
 use crate::container::record;
 use crate::frames::FrameReader;
 use crate::io::BufferedInput;
@@ -17,6 +18,10 @@ pub(crate) struct FormatReader {
     /// That of the first stream.
     pub format: Format,
     pub streams: Streams,
+    /// Whether the last error was about bytes after a stream's end.
+    is_between_streams: bool,
+    /// The pages of member lists from the readers before this one.
+    earlier_pages: Vec<(u64, Vec<u8>)>,
 }
 
 /// The reader of the streams of one format that stand end to end.
@@ -73,7 +78,14 @@ impl Streams {
 impl FormatReader {
     pub fn new(format: Format, options: &DecoderOptions, purpose: Purpose) -> Self {
         let streams = Streams::new(format, options, purpose, Progress::default());
-        Self { options: options.clone(), purpose, format, streams }
+        Self {
+            options: options.clone(),
+            purpose,
+            format,
+            streams,
+            is_between_streams: false,
+            earlier_pages: Vec::new(),
+        }
     }
 
     pub fn progress(&self) -> Progress {
@@ -85,9 +97,10 @@ impl FormatReader {
 
     /// In salvage: the pages of member lists that have been met, each with its stream's offset.
     pub fn member_pages(&self) -> Vec<(u64, &[u8])> {
+        let earlier = self.earlier_pages.iter().map(|(offset, page)| (*offset, &page[..]));
         match &self.streams {
-            Streams::Bwz(reader) => reader.member_pages().collect(),
-            Streams::Bz2(_) => Vec::new(),
+            Streams::Bwz(reader) => earlier.chain(reader.member_pages()).collect(),
+            Streams::Bz2(_) => earlier.collect(),
         }
     }
 
@@ -138,22 +151,47 @@ impl FormatReader {
                 reader.progress.ignored_trailing_bytes = true;
                 return Ok(false);
             }
-            streams => {
-                if let Streams::Bwz(reader) = streams {
-                    reader.get_stuck();
-                }
+            _ => {
+                self.is_between_streams = true;
                 return Err(Damage::TrailingBytes.at(Place { block: progress.blocks + 1, offset }));
             }
         };
-        self.streams = Streams::new(format, &self.options, self.purpose, progress);
+        self.switch_to(format);
         Ok(true)
+    }
+
+    fn switch_to(&mut self, format: Format) {
+        match (&self.streams, format) {
+            (Streams::Bwz(_), Format::Bwz) | (Streams::Bz2(_), Format::Bz2) => return,
+            (Streams::Bwz(reader), Format::Bz2) => {
+                let pages = reader.member_pages().map(|(offset, page)| (offset, page.to_vec()));
+                self.earlier_pages.extend(pages);
+            }
+            (Streams::Bz2(_), Format::Bwz) => {}
+        }
+        self.streams = Streams::new(format, &self.options, self.purpose, self.progress());
     }
 
     /// After damage: finds where to go on. `false` if there is no such place.
     pub fn resync(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
+        let from_bit = match &mut self.streams {
+            _ if std::mem::take(&mut self.is_between_streams) => 0,
+            // A `.bz2` block within a `.bwz` stream may be a stray sector of another file. To take
+            // it would move all later data from its true offset.
+            Streams::Bwz(reader) => return reader.resync(source),
+            Streams::Bz2(reader) => match reader.search_start(source)? {
+                Some(bit) => bit,
+                None => return Ok(true),
+            },
+        };
+        let Some(mark) = Mark::find(source, from_bit)? else { return Ok(false) };
+        self.switch_to(mark.format);
         match &mut self.streams {
-            Streams::Bwz(reader) => reader.resync(source),
-            Streams::Bz2(reader) => reader.resync(source),
+            Streams::Bwz(reader) => {
+                reader.get_stuck();
+                reader.resync(source)
+            }
+            Streams::Bz2(reader) => reader.resume_at(source, mark.bit).map(|()| true),
         }
     }
 }

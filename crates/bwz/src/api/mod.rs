@@ -7,6 +7,7 @@ mod encoder;
 mod format_reader;
 mod format_writer;
 mod gathered;
+mod mark;
 mod one_shot;
 pub mod read_adapter;
 mod recover;

@@ -3,13 +3,13 @@
 use std::io::{self, Read, Seek};
 use std::ops::Range;
 
-use super::format_reader::{self, FormatReader};
+use super::format_reader::{self, FormatReader, Streams};
+use super::mark::Mark;
 use super::repair;
 use crate::container::members::DamagedMembers;
-use crate::container::record;
 use crate::io::BufferedInput;
 use crate::stream::Purpose;
-use crate::{DecoderOptions, Error, Format, Member, bz2};
+use crate::{DecoderOptions, Error, Member};
 
 /// What [`recover`] finds, in the order of the input.
 #[derive(Debug)]
@@ -89,7 +89,7 @@ fn salvage(
     visit: &mut dyn FnMut(Salvage<'_>) -> io::Result<()>,
 ) -> Result<(), Error> {
     let format = match format_reader::detect(source) {
-        Err(error @ Error::Foreign { .. }) => search_for_format(source)?.ok_or(error)?,
+        Err(error @ Error::Foreign { .. }) => Mark::find(source, 0)?.ok_or(error)?.format,
         detected => detected?,
     };
     let mut reader = FormatReader::new(format, options, Purpose::Salvage);
@@ -100,7 +100,7 @@ fn salvage(
             Err(error @ (Error::Damaged { .. } | Error::TooNew { .. })) => {
                 visit(Salvage::Damage(error))?;
                 is_damaged = true;
-                if format == Format::Bz2 {
+                if let Streams::Bz2(_) = reader.streams {
                     damaged_members.add_gap(end..end);
                 }
                 if reader.resync(source)? {
@@ -135,16 +135,4 @@ fn salvage(
             .try_for_each(|member| visit(Salvage::Touched(&member)))?;
     }
     Ok(())
-}
-
-/// Reads on until a mark of either format is in the view, a little way in, so that the reader
-/// meets the damage before it and reports it.
-fn search_for_format(source: &mut BufferedInput<impl Read>) -> Result<Option<Format>, Error> {
-    Ok(source.search(record::HEADER_LEN, |view, _| {
-        let marks = [
-            record::find_header(view).map(|at| (at, Format::Bwz)),
-            bz2::find_block(view, 0).map(|bit| (bit / 8, Format::Bz2)),
-        ];
-        marks.into_iter().flatten().min_by_key(|&(at, _)| at).map(|(_, format)| format)
-    })?)
 }

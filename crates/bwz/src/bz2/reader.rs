@@ -10,7 +10,7 @@ use super::expand::Remainder;
 use super::lookahead::Lookahead;
 use super::{
     BLOCK_MAGIC, BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, budgeted_len, crc,
-    find_block, stream_level,
+    stream_level,
 };
 use crate::error::BlockError;
 use crate::io::BufferedInput;
@@ -209,19 +209,25 @@ impl Bz2Reader {
         self.bit = bit % 8;
     }
 
-    /// After an error in salvage: goes to the next block magic. `false` if there is none.
-    pub fn resync(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
-        if self.stream.is_none() && stream_level(source.peek(4)?).is_some() {
-            return Ok(true);
-        }
+    /// After an error in salvage: the bit of the view from which to search for a block magic. `None`
+    /// if a stream starts right here.
+    pub fn search_start(
+        &self,
+        source: &mut BufferedInput<impl Read>,
+    ) -> Result<Option<usize>, Error> {
+        let starts_here = self.stream.is_none() && stream_level(source.peek(4)?).is_some();
         // Within a stream, a magic at this very bit is the one that failed.
-        let from_bit = self.bit + usize::from(self.stream.is_some());
-        let find =
-            |view: &[u8], is_at_start| find_block(view, if is_at_start { from_bit } else { 0 });
-        let Some(bit) = source.search(MAGIC_BITS as usize / 8, find)? else { return Ok(false) };
+        Ok((!starts_here).then_some(self.bit + usize::from(self.stream.is_some())))
+    }
+
+    /// In salvage: goes on from the block magic at `bit` of the view.
+    pub fn resume_at(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+        bit: usize,
+    ) -> Result<(), Error> {
         self.advance(source, bit);
         self.progress.streams = self.progress.streams.max(1);
-        self.enter(Stream { level: 9, crc: None, is_overlong: false })?;
-        Ok(true)
+        self.enter(Stream { level: 9, crc: None, is_overlong: false })
     }
 }

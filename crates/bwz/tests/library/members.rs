@@ -146,12 +146,15 @@ fn names_and_headers_past_the_limits_are_refused_at_once() {
 #[test]
 fn recovery_names_the_members_that_were_touched() {
     let tar = tar_of(400);
-    for has_list in [true, false] {
+    for (has_list, is_joined) in [(true, false), (true, true), (false, false)] {
         let mut file = small_blocks().compress(&tar).unwrap();
         let (members, (record, lost)) = (list(&mut open(&file)).unwrap(), blocks(&file)[1].clone());
         file[record.start + 100] ^= 1;
         if !has_list {
             file.truncate(pages(&file)[0].start);
+        }
+        if is_joined {
+            file.extend(peer_compress(&[0; 512], 1));
         }
         let mut named = Vec::new();
         bwz::recover(&file[..], &DecoderOptions::new(), |salvage| {

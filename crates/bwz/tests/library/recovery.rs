@@ -31,6 +31,10 @@ fn recover(file: &[u8], threads: usize) -> Saved {
 }
 
 impl Saved {
+    fn len(&self) -> usize {
+        self.intact.iter().map(|(_, bytes)| bytes.len()).sum()
+    }
+
     /// The numbers of the saved blocks, which must all be at their true offsets.
     fn blocks_of(&self, data: &[u8]) -> Vec<usize> {
         assert!(self.intact.iter().all(|(offset, bytes)| data[*offset..].starts_with(bytes)));
@@ -77,11 +81,14 @@ fn joined_streams_keep_their_offsets_when_their_seam_is_lost() {
 
 #[test]
 fn a_compressed_file_inside_the_data_is_not_taken_for_ours() {
-    let inner = bwz::compress(&samples::random(20_000, 3)).unwrap();
-    let data = [samples::random(9000, 4), inner, samples::random(2 * BLOCK, 5)].concat();
-    let mut file = small_blocks().compress(&data).unwrap();
-    file[10] ^= 1;
-    assert_eq!(recover(&file, 1).blocks_of(&data), [1, 2]);
+    let noise = samples::random(20_000, 3);
+    for inner in [bwz::compress(&noise).unwrap(), peer_compress(&noise, 1)] {
+        let data = [samples::random(9000, 4), inner, samples::random(2 * BLOCK, 5)].concat();
+        let mut file = small_blocks().compress(&data).unwrap();
+        file[10] ^= 1;
+        assert_eq!(recover(&file, 1).blocks_of(&data), [1, 2]);
+        assert_eq!(recover(&file[200..], 1).blocks_of(&data), [1, 2]);
+    }
 }
 
 #[test]
@@ -106,4 +113,45 @@ fn a_bz2_gives_up_only_its_damaged_blocks() {
 fn data_with_no_trace_of_either_format_is_foreign() {
     let result = bwz::recover(&samples::text(600_000, 7)[..], &DecoderOptions::new(), |_| Ok(()));
     assert!(matches!(result, Err(Error::Foreign { .. })));
+}
+
+#[test]
+fn streams_of_either_format_are_saved_after_other_bytes() {
+    for seed in 0..40 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let (mut file, mut data, mut faults) = (Vec::new(), Vec::new(), 0);
+        for number in 0..5 {
+            if rng.bool() {
+                let len = rng.choice([1, 40, 65_500, 150_000]).unwrap() + rng.usize(..40);
+                file.extend(samples::text(len, number));
+                faults += 1;
+            }
+            let part = samples::text(rng.usize(1..120_000), seed + number);
+            let options = if rng.bool() { bz2(1) } else { small_blocks().parity(rng.u32(..2)) };
+            file.extend(options.compress(&part).unwrap());
+            data.extend(part);
+        }
+        let saved = recover(&file, rng.usize(1..4));
+        saved.blocks_of(&data);
+        assert_eq!((saved.len(), saved.faults), (data.len(), faults), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_bwz_is_saved_after_a_bz2_whose_end_is_gone() {
+    let text = samples::text(2 * BLOCK, 8);
+    let first = peer_compress(&text, 1);
+    let file = [&first[..first.len() - 100], &small_blocks().compress(&text).unwrap()].concat();
+    let saved = recover(&file, 2);
+    let data = [&text[..saved.intact[0].1.len()], &text].concat();
+    assert_eq!((saved.blocks_of(&data).len(), saved.len()), (3, data.len()));
+}
+
+#[test]
+fn a_stray_bz2_within_a_bwz_moves_no_offset() {
+    let data = samples::text(3 * BLOCK, 9);
+    let (mut file, stray) = (small_blocks().compress(&data).unwrap(), peer_compress(b"stray", 1));
+    let at = records(&file)[1].start;
+    file[at..][..stray.len()].copy_from_slice(&stray);
+    assert_eq!(recover(&file, 1).blocks_of(&data), [0, 2]);
 }
