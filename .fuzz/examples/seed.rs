@@ -1,7 +1,8 @@
-//! Writes each target's first inputs to `corpus/`, with our own encoder.
+//! Writes each target's first inputs to `corpus/`, with our own encoder, and prints how long an input
+//! may be.
 //!
 //! A fuzzer does not find a kind of record by itself. So each kind needs a seed that is no longer than
-//! the inputs of `scripts/fuzz`, and the seeds check that they are of their kind.
+//! that, and the seeds check that they are of their kind.
 
 use std::io::Write;
 
@@ -33,8 +34,10 @@ impl Corpus {
 
 fn main() -> Result {
     let corpus = &mut Corpus::default();
-    let parts = [methods, deflate_streams, frames, long_blocks, golden_files, parity];
-    parts.into_iter().try_for_each(|part| part(corpus))
+    let parts = [methods, both_formats, deflate_streams, frames, long_blocks, golden_files, parity];
+    parts.into_iter().try_for_each(|part| part(corpus))?;
+    println!("{MAX_LEN}");
+    Ok(())
 }
 
 fn methods(corpus: &mut Corpus) -> Result {
@@ -66,6 +69,18 @@ fn methods(corpus: &mut Corpus) -> Result {
             let input = if stage == 4 { &coded[..len] } else { data };
             corpus.save(&["stages"], &[&[stage, low, high, 255], input].concat())?;
         }
+    }
+    Ok(())
+}
+
+/// Joined streams of both formats, with and without other bytes between them.
+fn both_formats(corpus: &mut Corpus) -> Result {
+    let data = bwz_samples::text(300, 1);
+    let bwz = bwz::compress(&data)?;
+    let bz2 = EncoderOptions::new().format(Format::Bz2).level(1).compress(&data)?;
+    for between in [&b""[..], b"other bytes"] {
+        corpus.save(&["recover"], &[&bwz[..], &bz2, &bwz].join(between))?;
+        corpus.save(&["recover"], &[&bz2[..], &bwz, &bz2].join(between))?;
     }
     Ok(())
 }
@@ -133,7 +148,7 @@ fn long_blocks(corpus: &mut Corpus) -> Result {
     ] {
         let file = EncoderOptions::new().level(level).compress(&data)?;
         assert!(
-            bwz_fuzz::has_record(&file, &[kind]) && file.len() < MAX_LEN,
+            bwz_samples::has_record(&file, &[kind]) && file.len() < MAX_LEN,
             "{} bytes",
             data.len()
         );

@@ -2,7 +2,8 @@
 //! specification's decoder must too.
 #![no_main]
 
-use bwz_fuzz::{decode_in_parts, has_record, no_bug, options, resealed};
+use bwz_fuzz::{decode_in_parts, no_bug, options, resealed};
+use bwz_samples::has_record;
 
 #[allow(dead_code)]
 #[path = "../../tests/format/plain/mod.rs"]

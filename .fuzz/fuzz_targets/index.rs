@@ -4,7 +4,8 @@
 use std::io::{Cursor, Read, Seek, SeekFrom};
 
 use bwz::Decoder;
-use bwz_fuzz::{has_record, no_bug, options, resealed};
+use bwz_fuzz::{no_bug, options, resealed};
+use bwz_samples::has_record;
 
 /// The mixing coders would take most of the time, and `decode_bwz` tries them.
 const SLOW_METHODS: &[u8] = &[2, 3];

@@ -1,8 +1,9 @@
 //! What the fuzz targets share.
 
-use std::io::{self, Read, Write};
+#[path = "../../crates/bwz/tests/library/in_parts.rs"]
+mod in_parts;
 
-use bwz::{Decoder, DecoderOptions};
+use bwz::DecoderOptions;
 
 /// Limits that keep one input quick. Two threads for every other input length.
 pub fn options(input: &[u8]) -> DecoderOptions {
@@ -21,47 +22,10 @@ pub fn resealed(input: &[u8]) -> Vec<u8> {
     file
 }
 
-/// Whether `file` has a record of one of these kinds.
-pub fn has_record(file: &[u8], kinds: &[u8]) -> bool {
-    const MARKER: [u8; 4] = [0xb7, 0x5a, 0xe1, 0x9c];
-    file.windows(5).any(|bytes| bytes[..4] == MARKER && kinds.contains(&bytes[4]))
-}
-
-/// Gives the bytes that have arrived, and then `WouldBlock` until the last have.
-struct Arriving<'a> {
-    bytes: &'a [u8],
-    parts_left: usize,
-}
-
-impl Read for Arriving<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.bytes.is_empty() && self.parts_left > 0 {
-            return Err(io::ErrorKind::WouldBlock.into());
-        }
-        self.bytes.read(buffer)
-    }
-}
-
 /// Decodes `file` with a few stalls. Its length chooses how many, and whether it is pushed or pulled.
 pub fn decode_in_parts(file: &[u8]) -> Option<Vec<u8>> {
-    let (options, parts) = (options(file), file.chunks(1 + file.len() / (2 + file.len() % 7)));
-    if file.len() % 4 < 2 {
-        let mut decoder = bwz::write::Decoder::with_options(Vec::new(), &options);
-        for part in parts {
-            no_bug(decoder.write_all(part).and_then(|()| decoder.flush()))?;
-        }
-        return no_bug(decoder.finish());
-    }
-    let (mut decoder, mut data) =
-        (Decoder::with_options(Arriving { bytes: &[], parts_left: 0 }, &options), Vec::new());
-    for (parts_left, bytes) in (0..parts.len()).rev().zip(parts) {
-        *decoder.get_mut() = Arriving { bytes, parts_left };
-        match decoder.read_to_end(&mut data) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-            result => return no_bug(result).map(|_| data),
-        }
-    }
-    None
+    let decode = if file.len() % 4 < 2 { in_parts::push } else { in_parts::pull };
+    no_bug(decode(file, 1 + file.len() / (2 + file.len() % 7), &options(file)))
 }
 
 /// The library turns a worker's panic into an error, which must not pass for damage.

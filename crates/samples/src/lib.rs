@@ -2,10 +2,10 @@
 
 #[cfg(not(target_family = "wasm"))]
 pub mod deflated;
-mod reseal;
+mod records;
 
 use fastrand::Rng;
-pub use reseal::{reseal, reseal_annotations, reseal_index};
+pub use records::{has_record, reseal, reseal_annotations, reseal_index};
 
 /// Calls `append` until `len` bytes stand.
 fn grow(len: usize, seed: u64, mut append: impl FnMut(&mut Vec<u8>, &mut Rng)) -> Vec<u8> {

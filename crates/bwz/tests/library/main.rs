@@ -3,6 +3,7 @@
 mod adapters;
 mod bz2_bits;
 mod damage;
+mod in_parts;
 mod limits;
 mod long_range;
 mod members;

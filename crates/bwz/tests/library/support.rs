@@ -5,6 +5,9 @@ use std::ops::Range;
 
 use bwz::{DecoderOptions, EncoderOptions, Error, Format};
 
+use crate::in_parts;
+pub use crate::in_parts::{Stalling, Trickle};
+
 /// The smallest block of a `.bwz`.
 pub const BLOCK: usize = 64 << 10;
 pub const HEADER_LEN: usize = 33;
@@ -71,53 +74,10 @@ pub fn blocks(file: &[u8]) -> Vec<(Range<usize>, Range<usize>)> {
         .collect()
 }
 
-/// Gives at most `step` bytes a call, and is interrupted before each.
-pub struct Trickle<'a> {
-    bytes: &'a [u8],
-    step: usize,
-    was_interrupted: bool,
-}
-
-impl<'a> Trickle<'a> {
-    pub fn new(bytes: &'a [u8], step: usize) -> Self {
-        Self { bytes, step, was_interrupted: false }
-    }
-}
-
-impl Read for Trickle<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.was_interrupted ^= true;
-        if self.was_interrupted {
-            return Err(io::ErrorKind::Interrupted.into());
-        }
-        let len = buffer.len().min(self.step);
-        self.bytes.read(&mut buffer[..len])
-    }
-}
-
-/// Has nothing to give on every other call.
-pub struct Stalling<'a>(pub Trickle<'a>);
-
-impl Read for Stalling<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).map_err(|_| io::ErrorKind::WouldBlock.into())
-    }
-}
-
 /// Decodes `file` with a stall after every `step` bytes: pulled from a reader, and pushed by a writer.
 pub fn decode_in_parts(file: &[u8], step: usize, threads: usize) -> [Result<Vec<u8>, Error>; 2] {
-    let (options, mut data) = (DecoderOptions::new().threads(threads), Vec::new());
-    let mut reader = bwz::Decoder::with_options(Stalling(Trickle::new(file, step)), &options);
-    let pulled = loop {
-        match reader.read_to_end(&mut data) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-            result => break result.map(|_| data).map_err(Error::from),
-        }
-    };
-    let mut writer = bwz::write::Decoder::with_options(Vec::new(), &options);
-    let pushed =
-        file.chunks(step).try_for_each(|part| writer.write_all(part).and_then(|()| writer.flush()));
-    [pulled, pushed.map_err(Error::from).and_then(|()| writer.finish())]
+    let options = DecoderOptions::new().threads(threads);
+    [in_parts::pull, in_parts::push].map(|decode| decode(file, step, &options))
 }
 
 /// Counts the bytes that are read.

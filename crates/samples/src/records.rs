@@ -1,4 +1,4 @@
-//! Making damaged `.bwz` records pass their checksums, so that the code behind those is reached.
+//! Finding `.bwz` records, and making damaged ones pass their checksums, so that the code behind those is reached.
 
 const MARKER: [u8; 4] = [0xb7, 0x5a, 0xe1, 0x9c];
 const HEADER_LEN: usize = 33;
@@ -12,6 +12,11 @@ fn payload_len(header: &[u8]) -> usize {
 fn reseal_header(header: &mut [u8]) {
     let crc = crc32fast::hash(&header[..29]);
     header[29..].copy_from_slice(&crc.to_le_bytes());
+}
+
+/// Whether `file` has the marker of a record of one of these kinds.
+pub fn has_record(file: &[u8], kinds: &[u8]) -> bool {
+    file.windows(5).any(|bytes| bytes[..4] == MARKER && kinds.contains(&bytes[4]))
 }
 
 /// Hands `visit` the header and the payload of everything that starts with a record's marker. The
