@@ -55,6 +55,8 @@ struct Cursor {
     /// Whether that stream has had an annotated block.
     has_frames: bool,
     table: Table,
+    /// Whether the table tells of the data up to `block_end`. After a jump it may not.
+    knows_block_end: bool,
     place: Place,
     block_end: u64,
     /// The stream's current bytes, and how far they have been dealt with.
@@ -72,6 +74,7 @@ impl Cursor {
             stream,
             has_frames: false,
             table: Table::empty(stream),
+            knows_block_end: inner == stream.inner,
             place: Place { block: 1, offset: 0 },
             block_end: inner,
             chunk: inner..inner,
@@ -274,15 +277,16 @@ impl FrameReader {
     }
 
     fn enter(&mut self, block: BlockStart) -> Result<(), Error> {
-        let mut closed = Ok(());
+        let mut verdict = Ok(());
         if block.stream_start != self.cursor.stream.inner {
-            closed = self.close_streams(block.stream_start);
+            verdict = self.close_streams(block.stream_start);
             let start = self.cursor.table.end().at_inner(block.stream_start);
             (self.cursor.stream, self.cursor.table) = (start, Table::empty(start));
             self.shifts.extend((self.purpose == Purpose::Salvage).then_some(start));
         }
         (self.cursor.place, self.cursor.block_end) = (block.place, block.span.end);
-        self.cursor.table = match &block.annotation {
+        let inner = block.span.start;
+        let table = match &block.annotation {
             None => Table::empty(self.cursor.stream),
             Some(bytes) => {
                 let Some(table) = Table::read(bytes, self.cursor.stream, block.span) else {
@@ -292,8 +296,13 @@ impl FrameReader {
                 table
             }
         };
+        let is_known = std::mem::replace(&mut self.cursor.knows_block_end, true);
+        if is_known && !self.has_met_damage && !table.follows(&self.cursor.table, inner) {
+            verdict = verdict.and(Err(self.damage(Damage::Sequence)));
+        }
+        self.cursor.table = table;
         self.cursor.has_frames |= block.annotation.is_some();
-        closed
+        verdict
     }
 
     /// Deals with the next gap or part of a frame. Returns an offset if it has handed bytes out.

@@ -84,6 +84,13 @@ impl Table {
         self.frames.last().map_or(self.start, |frame| frame.end)
     }
 
+    /// Whether this table goes on where `before` leaves off. Their blocks meet at the offset `inner`.
+    pub fn follows(&self, before: &Self, inner: u64) -> bool {
+        let cut = |table: &Self| table.frame_from(inner).filter(|frame| frame.start.inner < inner);
+        cut(self) == cut(before)
+            && (cut(self).is_some() || self.start.at_inner(inner) == before.end().at_inner(inner))
+    }
+
     /// The frame that holds `inner`, or else the next.
     pub fn frame_from(&self, inner: u64) -> Option<Frame> {
         self.frames.get(self.frames.partition_point(|frame| frame.end.inner <= inner)).copied()

@@ -178,6 +178,38 @@ fn a_wrong_table_or_closing_length_is_damage() {
 }
 
 #[test]
+fn tables_that_contradict_each_other_are_damage_for_every_reader() {
+    let mut encoder = Encoder::with_options(Vec::new(), &options().window(0)).unwrap();
+    for (seed, len) in [(1, 4000), (2, 4000), (3, 90_000), (4, 4000)] {
+        encoder.write_all(&samples::text(600, seed)).unwrap();
+        encoder.write_all(&deflated::gzip(&samples::text(len, seed), 6)).unwrap();
+        encoder.write_all(&samples::text(200, seed)).unwrap();
+        encoder.end_block().unwrap();
+    }
+    let file = encoder.finish().unwrap();
+    let [blocks @ .., _closing, _index] = &records(&file)[..] else { panic!() };
+    assert_eq!(blocks.len(), 5, "one frame lies in two blocks");
+    for trailer in blocks.iter().map(|block| block.end - 8) {
+        let table = trailer - usize::from(file[trailer])..trailer;
+        for (at, bit) in table.flat_map(|at| [(at, 0), (at, 1 + at % 7)]) {
+            let mut changed = file.clone();
+            changed[at] ^= 1 << bit;
+            samples::reseal_annotations(&mut changed);
+            samples::reseal(&mut changed);
+            samples::reseal_index(&mut changed);
+            assert!(decode(&changed, 1).is_err() && decode(&changed, 3).is_err(), "{at}.{bit}");
+            let mut is_reported = false;
+            bwz::recover(&changed[..], &DecoderOptions::new(), |salvage| {
+                is_reported |= matches!(salvage, Salvage::Damage(_));
+                Ok(())
+            })
+            .unwrap();
+            assert!(is_reported, "{at}.{bit}");
+        }
+    }
+}
+
+#[test]
 fn the_output_limit_counts_original_bytes() {
     let (data, file) = &*MIXED;
     let limited = |limit: usize| DecoderOptions::new().output_limit(limit as u64).decompress(file);
