@@ -69,15 +69,15 @@ impl<J: Job> Pipeline<J> {
         {
             return;
         }
-        let cores = self.own.scratch.cores.clone();
-        if self.workers.is_empty() {
-            // From now on the caller runs only trivial jobs, and needs little memory for those.
-            self.own = Workspace::new(cores.clone());
-        }
+        let (cores, was_alone) = (self.own.scratch.cores.clone(), self.workers.is_empty());
         self.workers.grow_to(self.capacity.threads.min(self.slots.len()), &cores);
         // If the system grants no thread, the caller does the work.
         if self.workers.is_empty() {
             return;
+        }
+        if was_alone {
+            // From now on the caller runs only trivial jobs, and needs little memory for those.
+            self.own = Workspace::new(cores);
         }
         for at in 0..self.slots.len() {
             if is_worth_a_thread(&self.slots[at])
