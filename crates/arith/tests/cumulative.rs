@@ -2,7 +2,7 @@
 
 use bwz_arith::cumulative::{RunDecoder, encode};
 use bwz_arith::{Buffer, Error};
-use bwz_runs::Runs;
+use bwz_cpu::runs::Runs;
 
 fn coded(column: &[u8]) -> [Vec<u8>; 2] {
     let [mut bytes, mut lens] = [(); 2].map(|()| vec![0; 2 * column.len() + 8]);

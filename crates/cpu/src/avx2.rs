@@ -37,7 +37,6 @@ impl Avx2 {
 
 /// `with_avx2!(proof, call)` makes the call; whatever is inlined into it may use the instructions.
 /// As a macro it gives each kernel a symbol under its caller's name, which a profile shows.
-#[doc(hidden)]
 #[macro_export]
 macro_rules! with_avx2 {
     ($proof:expr, $call:expr) => {{

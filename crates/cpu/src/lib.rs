@@ -1,28 +1,30 @@
-//! The choice of vector instructions for the stages of bwz. It serves the bwz crates alone, so it is
-//! hidden, and may change in any release.
+//! What the stages of bwz share: the choice of vector instructions, batches of [`runs`], the
+//! [`matcher`] and [`varint`]s. It serves the bwz crates alone, and may change in any release.
+//! [`Buffer`] and [`OutOfMemory`] are the exceptions: programs may name them by this path.
 //!
 //! The CPU is examined once. `BWZ_CPU=portable` in the environment turns every optional
 //! instruction off; results are the same either way.
+
+#![doc(hidden)]
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
 mod compare;
+pub mod matcher;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 #[allow(unsafe_code)]
 mod neon;
+pub mod runs;
 mod simd;
+pub mod varint;
 
 #[cfg(target_arch = "x86_64")]
-#[doc(hidden)]
 pub use avx2::{Avx2, prefetch};
 pub use bwz_buffer::{Buffer, OutOfMemory};
-#[doc(hidden)]
 pub use compare::{common_prefix_len, common_suffix_len};
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
-#[doc(hidden)]
 pub use neon::{Neon, prefetch};
-#[doc(hidden)]
 pub use simd::{Portable, Simd, set_bits};
 
 #[cfg(any(
@@ -38,14 +40,12 @@ fn may_use_vectors() -> bool {
     target_arch = "x86_64",
     all(target_arch = "aarch64", target_feature = "neon", target_endian = "little")
 )))]
-#[doc(hidden)]
 #[inline(always)]
 pub fn prefetch<T>(_slice: &[T], _index: usize) {}
 
 /// `dispatch!(simd => kernel(simd, …))` compiles the call once for each [`Simd`] back end and runs
 /// the best one. Only code inlined into the call gets the back end's instructions, which is why
 /// kernels are marked `#[inline(always)]`.
-#[doc(hidden)]
 #[macro_export]
 macro_rules! dispatch {
     ($simd:pat => $body:expr) => {

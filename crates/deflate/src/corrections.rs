@@ -1,7 +1,7 @@
 //! The tokens that the predictor gets wrong. Their three kinds of numbers are kept apart, since like
 //! values compress better together.
 
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use crate::chains::Tables;
 use crate::codes::{MAX_MATCH_LEN, WINDOW_LEN};

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use crate::bits::{BitReader, BitWriter};
 use crate::chains::Tables;

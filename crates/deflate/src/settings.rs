@@ -1,6 +1,6 @@
 //! How the predictor searches, and the settings that the usual encoders have.
 
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use crate::codes::{MAX_MATCH_LEN, MIN_MATCH_LEN, WINDOW_LEN};
 

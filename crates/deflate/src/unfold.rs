@@ -1,6 +1,6 @@
 //! Writing a frame as plain bytes, and the side information from which it can be rebuilt.
 
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use crate::corrections::Sections;
 use crate::header::Lengths;

@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use bwz_buffer::{Buffer, OutOfMemory};
+use bwz_cpu::matcher::anchors::{Anchor, SPARSE};
 use bwz_cpu::{common_prefix_len, common_suffix_len};
-use bwz_matcher::anchors::{Anchor, SPARSE};
 
 use crate::fan_in::FanIn;
 use crate::table::Table;

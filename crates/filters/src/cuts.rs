@@ -6,7 +6,7 @@ use bwz_cpu::prefetch;
 
 /// A span that is not sorted: a near match, or with a distance of zero an incompressible span, which
 /// is stored. Cuts are in order and do not overlap.
-pub type Cut = bwz_matcher::NearMatch;
+pub type Cut = bwz_cpu::matcher::NearMatch;
 
 pub(crate) fn span(cut: &Cut) -> Range<usize> {
     cut.start as usize..cut.end()

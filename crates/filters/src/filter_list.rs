@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use crate::Error;
 use crate::cuts::{self, Cut};

@@ -1,8 +1,8 @@
 //! Symbols to runs and back, a batch at a time. A run's value is the rank of its first byte; the
 //! zeros after it are counted in its length.
 
+use bwz_cpu::runs::{BATCH_LEN, RunWriter, Runs};
 use bwz_cpu::{Simd, dispatch, set_bits};
-use bwz_runs::{BATCH_LEN, RunWriter, Runs};
 
 use crate::Error;
 

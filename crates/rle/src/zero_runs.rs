@@ -1,6 +1,6 @@
 //! Ranks to symbols and back, for a whole column at once, by way of batches of runs.
 
-use bwz_runs::{BATCH_LEN, Runs};
+use bwz_cpu::runs::{BATCH_LEN, Runs};
 
 use crate::Error;
 use crate::batches::{DIGITS_AT_ONCE, RunReader, write_runs};

@@ -11,7 +11,7 @@ mod tables;
 
 use bwz_buffer::Buffer;
 use bwz_cpu::dispatch;
-use bwz_runs::{BATCH_LEN, RunWriter, Runs};
+use bwz_cpu::runs::{BATCH_LEN, RunWriter, Runs};
 
 use self::symbols::Symbols;
 use crate::distribution::Sixteen;

@@ -2,7 +2,7 @@
 
 use bwz_buffer::Buffer;
 use bwz_cpu::dispatch;
-use bwz_runs::Runs;
+use bwz_cpu::runs::Runs;
 
 use super::lf_mapping::ROWS_AT_ONCE;
 use super::offsets::TableBuilder;

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use bwz_runs::Runs;
+use bwz_cpu::runs::Runs;
 
 use super::lf_mapping::{LfMapping, ROWS_AT_ONCE};
 use crate::histogram;

@@ -1,7 +1,7 @@
 //! The LF mapping in a word for each row: its byte, and above that how often the byte has occurred
 //! before. A step is one load, which is the quickest as long as the table fits the cache.
 
-use bwz_runs::Runs;
+use bwz_cpu::runs::Runs;
 
 use super::lf_mapping::{LfMapping, ROWS_AT_ONCE};
 use crate::histogram;

@@ -11,7 +11,7 @@ use bwz_arith::cumulative::RunDecoder;
 use bwz_huffman::parts::{Effort, SymbolReader, encode_streams};
 use bwz_mtf::{Alphabet, List};
 use bwz_rle::RunReader;
-use bwz_runs::{BATCH_LEN, Runs};
+use bwz_cpu::runs::{BATCH_LEN, Runs};
 
 use super::parts;
 use super::pieces::Pieces;

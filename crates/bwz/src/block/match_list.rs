@@ -1,8 +1,8 @@
 //! A block's matches and their sources, and their form in bytes.
 
+use bwz_cpu::varint;
 use bwz_far::{MIN_MATCH_LEN, Match, OWN};
 use bwz_filters::Addresses;
-use bwz_varint as varint;
 use byteorder::{LittleEndian, ReadBytesExt};
 
 use super::number_rows;

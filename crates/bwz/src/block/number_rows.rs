@@ -3,8 +3,8 @@
 //! Each number is a Huffman symbol for its size and top bits, and the rest of its bits as they are.
 //! The symbols stand column by column, so that each column gets its own tables.
 
+use bwz_cpu::varint;
 use bwz_huffman::parts::{BitReader, BitWriter};
-use bwz_varint as varint;
 
 /// Numbers below this are their own symbols. Above, each doubling has half as many symbols.
 const SMALL: u32 = 8;

@@ -5,7 +5,7 @@ use bwz_buffer::Buffer;
 use bwz_filters::{Addresses, FilterList, Goal, Repertoire};
 use bwz_huffman::parts::{Effort, INTERLEAVED};
 use bwz_pairs::Expander;
-use bwz_varint as varint;
+use bwz_cpu::varint;
 use byteorder::{BigEndian, ReadBytesExt};
 
 use super::chain::{self, Coder, Parameters};

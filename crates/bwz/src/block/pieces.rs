@@ -6,8 +6,8 @@
 
 use bwz_buffer::Buffer;
 use bwz_bwt::{Column, EntryPoints};
-use bwz_runs::Runs;
-use bwz_varint as varint;
+use bwz_cpu::runs::Runs;
+use bwz_cpu::varint;
 
 use super::estimate;
 use crate::runtime::Scratch;

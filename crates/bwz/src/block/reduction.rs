@@ -4,7 +4,7 @@ use bwz_buffer::Buffer;
 use bwz_filters::{Cut, FilterList, Goal};
 use bwz_mtf::Alphabet;
 use bwz_pairs::{Class, Grammar, Replacer};
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use super::{Method, estimate, number_rows};
 

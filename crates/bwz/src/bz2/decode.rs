@@ -3,10 +3,10 @@
 use bwz_buffer::Buffer;
 use bwz_bwt::{Column, EntryPoints};
 use bwz_cpu::dispatch;
+use bwz_cpu::runs::{BATCH_LEN, Runs};
 use bwz_huffman::parts::{BitReader, BitWindow, Decoder, MAX_READ_BITS};
 use bwz_mtf::{Alphabet, List};
 use bwz_rle::RunReader;
-use bwz_runs::{BATCH_LEN, Runs};
 
 use super::{BYTES_PER_LEVEL, GROUP_LEN, MAGIC_BITS, TABLE_COUNTS, randomised};
 use crate::Damage;

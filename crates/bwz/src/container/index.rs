@@ -5,7 +5,7 @@
 use std::io::Read;
 use std::ops::Range;
 
-use bwz_varint as varint;
+use bwz_cpu::varint;
 
 use super::record::{
     CLOSING, HEADER_LEN, Header, Kind, MAX_BLOCK_LEN, MEMBERS, PARITY, SHARD, STREAM_HEADER, WINDOW,

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use bwz_cpu::varint;
 use bwz_deflate::{MAX_ORIGINAL_LEN, MAX_UNFOLDED_LEN};
-use bwz_varint as varint;
 
 use crate::stream::Annotator;
 

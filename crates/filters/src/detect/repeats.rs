@@ -5,7 +5,7 @@
 //! *depth*: the number of times that its bytes have been matched before.
 
 use bwz_buffer::Buffer;
-use bwz_matcher::{NearMatch, near_matches};
+use bwz_cpu::matcher::{NearMatch, near_matches};
 
 use super::{Cost, sample};
 use crate::cuts::Cut;

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use bwz_buffer::Buffer;
 use bwz_cpu::common_prefix_len;
+use bwz_cpu::varint;
 use bwz_filters::Addresses;
 use bwz_tar::{MAX_NAME_LEN, MAX_OFFSET, Member, MemberKind, UNIT, components, trimmed};
-use bwz_varint as varint;
 
 use crate::Error;
 use crate::block::{self, Method, Payload};

@@ -1,5 +1,5 @@
 //! Numbers in as many bytes as they need: seven bits each, lowest first, the top bit set in all
-//! but the last. For the bwz crates alone; it may change in any release.
+//! but the last.
 
 /// Appends `value`.
 pub fn write(output: &mut Vec<u8>, mut value: u64) {

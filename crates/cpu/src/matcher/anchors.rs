@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use bwz_cpu::{Simd, dispatch, set_bits};
+use crate::{Simd, dispatch, set_bits};
 
 /// An anchor stands for at most this many bytes.
 const MAX_HASHED_LEN: usize = 32;

@@ -1,12 +1,14 @@
 //! The match finder. Repeats are looked for only at [`anchors`], which the content picks.
 //!
 //! The long-range scan looks sparse anchors up in a table that spans its window. [`near_matches`]
-//! looks dense ones up within a block. This crate serves the bwz crates, and may change in any release.
+//! looks dense ones up within a block.
 //!
 //! ```
+//! use bwz_cpu::matcher::{NearMatch, near_matches};
+//!
 //! let text = b"A passage that is long enough to be worth a match. ".repeat(10);
-//! let matches = bwz_matcher::near_matches(&text, 32, &mut bwz_buffer::Buffer::new());
-//! assert_eq!(matches, [bwz_matcher::NearMatch { start: 51, len: 459, distance: 51 }]);
+//! let matches = near_matches(&text, 32, &mut bwz_buffer::Buffer::new());
+//! assert_eq!(matches, [NearMatch { start: 51, len: 459, distance: 51 }]);
 //! ```
 
 pub mod anchors;

@@ -1,8 +1,7 @@
 //! Runs of equal values, the form in which the stages hand a last column on. Most of its bytes
-//! repeat the one before, so there are far fewer runs to work on than bytes. For the bwz
-//! crates alone; it may change in any release.
+//! repeat the one before, so there are far fewer runs to work on than bytes.
 
-use bwz_cpu::{Simd, dispatch, set_bits};
+use crate::{Simd, dispatch, set_bits};
 
 /// A batch is made from up to this many bytes or symbols. It then stays in the nearest cache.
 pub const BATCH_LEN: usize = 2048;

@@ -1,9 +1,9 @@
 //! Matches within a block.
 
+use crate::{Simd, common_prefix_len, common_suffix_len, dispatch, prefetch};
 use bwz_buffer::Buffer;
-use bwz_cpu::{Simd, common_prefix_len, common_suffix_len, dispatch, prefetch};
 
-use crate::anchors::{Anchor, Density};
+use super::anchors::{Anchor, Density};
 
 /// Anchors are found for this many bytes at once, so that their slots and then their sources arrive
 /// from memory side by side.

@@ -1,7 +1,7 @@
 //! Near matches are true, and few long repeats are missed.
 
 use bwz_buffer::Buffer;
-use bwz_matcher::near_matches;
+use bwz_cpu::matcher::near_matches;
 
 #[test]
 fn matches_are_true_in_order_and_long_enough() {
