@@ -33,7 +33,7 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn teach<const N: usize>(
+    fn update<const N: usize>(
         self,
         counters: [Counter; N],
         bit: bool,
@@ -100,7 +100,7 @@ impl Sixteen for Avx2 {
     }
 
     #[inline(always)]
-    fn taught(self, counts: Cumulative, symbol: usize, keep: u16) -> Cumulative {
+    fn updated(self, counts: Cumulative, symbol: usize, keep: u16) -> Cumulative {
         // SAFETY: `self` proves AVX2, and these instructions touch no memory.
         cast(unsafe {
             let (mask, keep) = (cast(counting(symbol)), _mm256_set1_epi16(keep as i16));

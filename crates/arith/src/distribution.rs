@@ -63,7 +63,7 @@ pub(crate) trait Sixteen: Copy {
 
     /// Keeps `keep / 65536` of every probability, and gives the rest to `symbol`.
     #[inline(always)]
-    fn taught(self, counts: Cumulative, symbol: usize, keep: u16) -> Cumulative {
+    fn updated(self, counts: Cumulative, symbol: usize, keep: u16) -> Cumulative {
         let flipped = |counts: Cumulative| from_fn(|i| counts[i] ^ counting(symbol)[i]);
         flipped(self.scaled(flipped(counts), keep))
     }
@@ -136,8 +136,8 @@ mod tests {
             assert_eq!(simd.mean(a, b), Portable.mean(a, b));
             assert_eq!(simd.least(a, b), Portable.least(a, b));
             assert_eq!(simd.sum(a, b), Portable.sum(a, b));
-            assert_eq!(simd.taught(a, symbol, x), Portable.taught(a, symbol, x));
-            assert!(simd.taught(a, symbol, x).is_sorted());
+            assert_eq!(simd.updated(a, symbol, x), Portable.updated(a, symbol, x));
+            assert!(simd.updated(a, symbol, x).is_sorted());
             assert_eq!(simd.moved(a, x, symbol, y), Portable.moved(a, x, symbol, y));
             let mask = from_fn(|_| if rng.bool() { u16::MAX } else { 0 });
             assert_eq!(simd.without(a, mask), Portable.without(a, mask));

@@ -1,8 +1,8 @@
 //! Adaptive arithmetic coding of a last column, as ranks and runs.
 //!
-//! The column is read as runs of equal bytes. For each run the coder bits binary decisions:
+//! The column is read as runs of equal bytes. For each run the coder takes a few yes-or-no decisions:
 //! is its byte the most recent other one, the one before that, and so on; then how long it is.
-//! Each bit is predicted from one or more contexts, the predictions are mixed, and a range
+//! Each decision is predicted from one or more contexts, the predictions are mixed, and a range
 //! coder spends bits in step with the surprise. All of it is integer arithmetic, so every machine
 //! writes the same bytes.
 //!
@@ -50,7 +50,7 @@ use range::{Decoder, Encoder};
 /// The longest column, in bytes.
 pub const MAX_LEN: usize = 1 << 30;
 
-/// How much is weighed for each bit. Both sides must use the same.
+/// How many contexts predict each decision. Both sides must use the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Model {

@@ -65,7 +65,7 @@ pub(crate) fn target(bit: bool) -> i32 {
 }
 
 #[inline(always)]
-fn taught(counter: Counter, bit: bool, floor: i32) -> Counter {
+fn updated(counter: Counter, bit: bool, floor: i32) -> Counter {
     let rate = counter & ((1 << RATE_BITS) - 1);
     let step = ((target(bit) - (counter >> 16)) * rate) >> 8;
     counter - rate + (step << RATE_BITS) + (rate - 1 - ((rate * rate) >> RATE_BITS)).max(floor)
@@ -80,7 +80,7 @@ pub(crate) fn ask_one(
     bit: bool,
 ) -> bool {
     let bit = coder.code(((*counter >> 16) + 32768) as u32, bit);
-    *counter = taught(*counter, bit, floor);
+    *counter = updated(*counter, bit, floor);
     bit
 }
 
@@ -104,14 +104,14 @@ pub(crate) trait Lanes: Simd {
     }
 
     #[inline(always)]
-    fn teach<const N: usize>(
+    fn update<const N: usize>(
         self,
         mut counters: [Counter; N],
         bit: bool,
         floors: [i32; N],
     ) -> [Counter; N] {
         for i in 0..N {
-            counters[i] = taught(counters[i], bit, floors[i]);
+            counters[i] = updated(counters[i], bit, floors[i]);
         }
         counters
     }
@@ -125,7 +125,7 @@ pub(crate) struct Mixer<const N: usize>([i32; N]);
 impl<const N: usize> Mixer<N> {
     pub const FRESH: Self = Self([72_000 / N as i32; N]);
 
-    /// Codes one bit by the counters at `slots`, and teaches it to them and to the weights.
+    /// Codes one bit by the counters at `slots`, and updates them and the weights.
     #[inline(always)]
     pub fn ask(
         &mut self,
@@ -147,9 +147,9 @@ impl<const N: usize> Mixer<N> {
         let probability = i32::from(SQUASH[(mixed + MAX_ODDS + 1) as usize / 4]);
         let bit = coder.code(probability as u32, bit);
         lanes.correct(odds, &mut self.0, (i32::from(bit) << 16) - probability);
-        let taught = lanes.teach(seen, bit, floors);
+        let updated = lanes.update(seen, bit, floors);
         for i in 0..N {
-            counters[slots[i]] = taught[i];
+            counters[slots[i]] = updated[i];
         }
         bit
     }
@@ -176,8 +176,8 @@ mod tests {
             Portable.correct(odds, &mut plain, error);
             assert_eq!(fast, plain);
             let bit = rng.i32(0..2) < turn / 5000 % 3;
-            assert_eq!(lanes.teach(counters, bit, floors), Portable.teach(counters, bit, floors));
-            counters = lanes.teach(counters, bit, floors);
+            assert_eq!(lanes.update(counters, bit, floors), Portable.update(counters, bit, floors));
+            counters = lanes.update(counters, bit, floors);
         }
     }
 }

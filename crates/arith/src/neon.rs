@@ -24,7 +24,7 @@ impl Lanes for Neon {
     }
 
     #[inline(always)]
-    fn teach<const N: usize>(
+    fn update<const N: usize>(
         self,
         counters: [Counter; N],
         bit: bool,

@@ -57,7 +57,7 @@ impl<'a> Tables<'a> {
         Self(counts.try_into().expect("as many as were asked for"))
     }
 
-    /// Codes one symbol by its two contexts, and teaches it to them. `other` is a further
+    /// Codes one symbol by its two contexts, and updates them. `other` is a further
     /// prediction, and the weight that it has been scaled to.
     #[inline(always)]
     pub fn code(
@@ -73,8 +73,8 @@ impl<'a> Tables<'a> {
         // The last symbol gets all slots that are left.
         let extra = simd.sum(ONE_EACH, counting(15));
         let symbol = coder.code_symbol(simd, simd.sum(mixed, simd.sum(other, extra)), symbol);
-        teach(simd, &mut self.0[a], tables[0].floor, symbol);
-        teach(simd, &mut self.0[b], tables[1].floor, symbol);
+        update(simd, &mut self.0[a], tables[0].floor, symbol);
+        update(simd, &mut self.0[b], tables[1].floor, symbol);
         symbol
     }
 
@@ -92,8 +92,8 @@ impl<'a> Tables<'a> {
         let whole = simd.sum(simd.mean(self.0[a], self.0[b]), counting(15));
         let left = simd.without(simd.scaled(whole, SPARE.wrapping_neg()), excluded);
         let symbol = coder.code_among_fewer(simd, simd.sum(left, ONE_EACH), symbol);
-        teach(simd, &mut self.0[a], tables[0].floor, symbol);
-        teach(simd, &mut self.0[b], tables[1].floor, symbol);
+        update(simd, &mut self.0[a], tables[0].floor, symbol);
+        update(simd, &mut self.0[b], tables[1].floor, symbol);
         symbol
     }
 }
@@ -104,8 +104,8 @@ fn places(tables: [Table; 2], contexts: [u32; 2]) -> [usize; 2] {
 }
 
 #[inline(always)]
-fn teach(simd: impl Sixteen, counts: &mut Cumulative, floor: u16, symbol: usize) {
+fn update(simd: impl Sixteen, counts: &mut Cumulative, floor: u16, symbol: usize) {
     let mut limits = [u16::MAX; 16];
     limits[KEEP] -= floor;
-    *counts = simd.least(simd.taught(*counts, symbol, counts[KEEP]), limits);
+    *counts = simd.least(simd.updated(*counts, symbol, counts[KEEP]), limits);
 }

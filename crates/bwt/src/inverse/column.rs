@@ -17,7 +17,6 @@ enum Builder {
 }
 
 /// A last column on its way to being inverted. For the bwz crates alone.
-#[doc(hidden)]
 pub struct Column<'a> {
     table: &'a mut Buffer,
     builder: Builder,

@@ -2,7 +2,7 @@
 //!
 //! The two scans are those of [`induce_names`](super::induce_names), in two steps for each batch of
 //! rows. First the rows' last bytes are fetched, in a loop so short that many cache misses overlap.
-//! A last byte tells whether its row is due in this scan, and into which bucket; so the second step
+//! A last byte tells whether this scan induces from its row, and into which bucket; so the second step
 //! tests 64 rows with one comparison. When the scans are done, so is the column.
 
 use std::ops::Range;

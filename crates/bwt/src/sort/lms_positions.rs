@@ -58,7 +58,7 @@ impl LmsPositions {
         self.len
     }
 
-    /// The positions of the first LMS position and of the last. There must be one.
+    /// The first LMS position and the last. There must be one.
     pub fn first_and_last(&self) -> (usize, usize) {
         let first = self.bitmap.iter().position(|&word| word != 0).expect("an LMS position");
         let last = self.bitmap.iter().rposition(|&word| word != 0).expect("an LMS position");
@@ -86,7 +86,7 @@ impl LmsPositions {
         }
     }
 
-    /// Turns LMS positions' positions into their numbers, keeping the bits of `flags`.
+    /// Replaces LMS positions with their numbers, keeping the bits of `flags`.
     pub fn positions_to_numbers(&self, rows: &mut [u32], flags: u32) {
         dispatch!(_ => self.number_positions(rows, flags))
     }

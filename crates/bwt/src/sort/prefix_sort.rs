@@ -16,7 +16,7 @@ const TIED: u64 = 1;
 /// About as many cache misses as a core can have in flight.
 const PREFETCH_ITEMS: usize = 16;
 
-/// Positions of LMS positions.
+/// The LMS positions to be sorted.
 pub(super) trait Positions: Copy {
     fn count(self) -> usize;
     fn visit(self, visit: impl FnMut(&[u32]));

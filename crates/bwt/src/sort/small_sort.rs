@@ -1,7 +1,7 @@
 //! Sorting a few distinct integers.
 //!
 //! Most buckets hold a handful of items, and an insertion sort mispredicts a branch for each.
-//! Counting how many items are below each one takes more steps, but none of them is a guess.
+//! Counting how many items are below each one takes more steps, but none of them is a branch.
 
 #[inline(always)]
 pub(super) fn sort(items: &mut [u64]) {
