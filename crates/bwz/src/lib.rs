@@ -107,6 +107,7 @@ pub mod write {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::api::{Bookmark, Gathered, Meaning, NameKey, Names};
+    pub use crate::block::estimate::of_bytes as estimate_len;
     pub use crate::runtime::memory::{Capacity, available_threads};
     pub use crate::runtime::{Job, Pipeline, Workspace, for_each_in_parallel};
 }

@@ -3,10 +3,16 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use bwz_filters::Repertoire;
-
 use crate::Error;
 use crate::runtime::memory::Budget;
+
+/// Which methods and filters an encoder may use. The table of levels says what follows from it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Repertoire {
+    /// Those that bwz 1.0 can decode.
+    Release1,
+    Full,
+}
 
 /// A file format.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

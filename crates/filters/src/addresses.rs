@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-/// For the bwz crates alone; it may change in any release.
+/// The address of each byte of a block. For the bwz crates alone; it may change in any release.
 #[derive(Clone, Debug, Default)]
 pub struct Addresses {
     /// Each position before which bytes were taken out, and how many have been up to there.

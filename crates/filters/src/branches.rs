@@ -47,7 +47,7 @@ pub(crate) fn for_each_displacement(
         {
             visit(opcode + 1, byte == X86_CALL, displacement);
             *fresh = opcode + 5;
-            // The byte before `fresh` may have changed, so the one there must speak for itself.
+            // The byte before `fresh` may have changed, so only the byte at `fresh` is looked at.
             if code.get(*fresh) != Some(&X86_CALL) {
                 break;
             }

@@ -36,39 +36,23 @@ impl FilterList {
     }
 
     /// How many bytes are left to be sorted.
-    pub fn kept_len(&self) -> usize {
+    pub fn literal_len(&self) -> usize {
         self.block_len - self.cuts.iter().map(|cut| cut.len as usize).sum::<usize>()
     }
 
     /// How many bytes were set aside as incompressible.
-    pub fn noise_len(&self) -> usize {
+    pub fn incompressible_len(&self) -> usize {
         self.cuts.iter().filter(|cut| cuts::is_stored(cut)).map(|cut| cut.len as usize).sum()
     }
 
-    /// The spans that are not sorted. For the bwz crates alone.
-    #[doc(hidden)]
-    pub fn cuts(&self) -> &[Cut] {
-        &self.cuts
+    /// The earlier name of [`literal_len`](Self::literal_len).
+    pub fn kept_len(&self) -> usize {
+        self.literal_len()
     }
 
-    /// With `cuts` in place of its own; `None` unless they are in order and within the block, with
-    /// their sources. For the bwz crates alone.
-    #[doc(hidden)]
-    pub fn with_cuts(self, cuts: Vec<Cut>) -> Option<Self> {
-        let end = cuts.iter().try_fold(0, |end, cut| {
-            cut.start.checked_add(cut.len).filter(|_| cut.start >= end.max(cut.distance))
-        })?;
-        (end as usize <= self.block_len).then_some(Self { cuts, ..self })
-    }
-
-    /// The byte that a literal stands for. For the bwz crates alone.
-    #[doc(hidden)]
-    pub fn meanings(&self) -> [u8; 256] {
-        let mut bytes = std::array::from_fn(|byte| byte as u8);
-        if self.reordered {
-            crate::letters::reorder(crate::Direction::Inverse, &mut bytes);
-        }
-        bytes
+    /// The earlier name of [`incompressible_len`](Self::incompressible_len).
+    pub fn noise_len(&self) -> usize {
+        self.incompressible_len()
     }
 
     /// Appends the filter list to `output`.
@@ -76,9 +60,8 @@ impl FilterList {
         self.write_with(&self.cuts, output);
     }
 
-    /// Appends it with `cuts` in place of its own. For the bwz crates alone.
-    #[doc(hidden)]
-    pub fn write_with(&self, cuts: &[Cut], output: &mut Vec<u8>) {
+    /// Appends it with `cuts` in place of its own.
+    pub(crate) fn write_with(&self, cuts: &[Cut], output: &mut Vec<u8>) {
         let mut end = 0;
         varint::write(output, 2 * self.segments.len() as u64 + u64::from(self.reordered));
         for segment in &self.segments {

@@ -25,7 +25,7 @@ pub(crate) struct Ending {
 }
 
 impl Ending {
-    /// What an opcode brings by itself.
+    /// What follows an opcode, whatever its ModRM byte says.
     #[inline(always)]
     pub fn of_opcode(bits: u8, is_narrow: bool) -> Self {
         let mut ending = Self { short_len: bits & SHORT_LEN, ..Self::default() };

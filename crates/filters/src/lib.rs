@@ -16,12 +16,12 @@
 //! let mut scratch = Buffer::new();
 //! let cost = |trial: &[u8]| trial.len();
 //! let list = bwz_filters::forward(&mut block, &mut stored, Goal::Size, &mut scratch, cost);
-//! assert!(list.kept_len() < 100);
+//! assert!(list.literal_len() < 100);
 //!
 //! let mut header = Vec::new();
 //! list.write(&mut header);
 //! let list = FilterList::read(&mut &header[..], original.len())?;
-//! let (literals, stored) = (&mut block[..list.kept_len()], &stored[..list.noise_len()]);
+//! let (literals, stored) = (&mut block[..list.literal_len()], &stored[..list.incompressible_len()]);
 //! let mut back = vec![0; original.len()];
 //! bwz_filters::inverse(&list, literals, stored, &mut back, &mut scratch);
 //! assert_eq!(back, original);
@@ -40,17 +40,17 @@ mod instructions;
 mod letters;
 mod lines;
 mod operands;
+#[doc(hidden)]
+pub mod parts;
 mod rows;
 mod segment;
 
 #[doc(hidden)]
 pub use addresses::Addresses;
 pub use bwz_buffer::Buffer;
-#[doc(hidden)]
-pub use cuts::Cut;
-use direction::Direction;
 pub use filter_list::FilterList;
 pub use filter_list::FilterList as Recipe;
+use parts::{Effort, Search};
 
 /// The longest block, in bytes.
 pub const MAX_LEN: usize = 1 << 30;
@@ -63,19 +63,6 @@ pub enum Goal {
     Size,
     /// Less to sort: shorter repeats are cut out too, at a small cost in size.
     Speed,
-    /// A longer search, for a little less output. `cost` must count bytes. For the bwz crates alone.
-    #[doc(hidden)]
-    LeastSize,
-}
-
-/// Which filters may be used. For the bwz crates alone.
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Repertoire {
-    /// Those that bwz 1.0 can undo.
-    Release1,
-    /// All of them.
-    Full,
 }
 
 /// Why a filter list cannot be read.
@@ -90,8 +77,8 @@ pub enum Error {
     UnknownFilter(u8),
 }
 
-/// Filters `block`. Afterwards its first [`FilterList::kept_len`] bytes are to be sorted, and the first
-/// [`FilterList::noise_len`] bytes of `stored` are to be stored.
+/// Filters `block`. Afterwards its first [`FilterList::literal_len`] bytes are to be sorted, and the first
+/// [`FilterList::incompressible_len`] bytes of `stored` are to be stored.
 ///
 /// `cost` tells how large some bytes would come out of the later stages, in any unit. Where the
 /// content leaves doubt, it is asked about a small sample with a filter and without.
@@ -106,89 +93,24 @@ pub fn forward(
     scratch: &mut Buffer,
     cost: impl FnMut(&[u8]) -> usize,
 ) -> FilterList {
-    forward_at(&Addresses::default(), Repertoire::Release1, block, stored, goal, scratch, cost)
+    let search = Search::of_first_filters(match goal {
+        Goal::Size => Effort::Usual,
+        Goal::Speed => Effort::Quick,
+    });
+    parts::forward(&Addresses::default(), search, block, stored, scratch, cost)
 }
 
-/// [`forward`] for a block from which bytes have been taken out. For the bwz crates alone.
-#[doc(hidden)]
-pub fn forward_at(
-    addresses: &Addresses,
-    repertoire: Repertoire,
-    block: &mut [u8],
-    stored: &mut [u8],
-    goal: Goal,
-    scratch: &mut Buffer,
-    mut cost: impl FnMut(&[u8]) -> usize,
-) -> FilterList {
-    assert!(block.len() <= stored.len().min(MAX_LEN));
-    let mut segments = detect::segments(block, addresses, repertoire, scratch, &mut cost);
-    for segment in &mut segments {
-        segment.rewrite(Direction::Forward, block, addresses, scratch);
-    }
-    let cuts = detect::cuts(block, (goal, repertoire), scratch, &mut cost);
-    let kept_len = cuts::remove(&cuts, block, stored);
-    let reordered = letters::suit(&block[..kept_len]);
-    if reordered {
-        letters::reorder(Direction::Forward, &mut block[..kept_len]);
-    }
-    FilterList { block_len: block.len(), segments, cuts, reordered }
-}
-
-/// Puts `block` together from what [`forward`] left. `kept`, the literals, is overwritten.
+/// Puts `block` together from what [`forward`] left. `literals` is overwritten.
 ///
 /// # Panics
 ///
 /// If a slice's length is not the one in the filter list.
 pub fn inverse(
     filter_list: &FilterList,
-    kept: &mut [u8],
+    literals: &mut [u8],
     stored: &[u8],
     block: &mut [u8],
     scratch: &mut Buffer,
 ) {
-    inverse_at(&Addresses::default(), filter_list, kept, stored, block, scratch)
-}
-
-/// The inverse of [`forward_at`]. For the bwz crates alone.
-#[doc(hidden)]
-pub fn inverse_at(
-    addresses: &Addresses,
-    filter_list: &FilterList,
-    kept: &mut [u8],
-    stored: &[u8],
-    block: &mut [u8],
-    scratch: &mut Buffer,
-) {
-    let lens = (filter_list.kept_len(), filter_list.noise_len(), filter_list.block_len);
-    assert_eq!((kept.len(), stored.len(), block.len()), lens);
-    if filter_list.reordered {
-        letters::reorder(Direction::Inverse, kept);
-    }
-    let mut rest = &*kept;
-    let literals = |room: &mut [u8]| {
-        room.copy_from_slice(rest.split_off(..room.len()).expect("as long as the list says"));
-        true
-    };
-    inverse_from(addresses, filter_list, literals, stored, block, scratch);
-}
-
-/// [`inverse_at`] for literals that are made on demand, and already have their
-/// [meanings](FilterList::meanings). `literals` fills a slice with the next ones. If it returns
-/// `false`, so does this. For the bwz crates alone.
-#[doc(hidden)]
-pub fn inverse_from(
-    addresses: &Addresses,
-    filter_list: &FilterList,
-    literals: impl FnMut(&mut [u8]) -> bool,
-    stored: &[u8],
-    block: &mut [u8],
-    scratch: &mut Buffer,
-) -> bool {
-    if !cuts::restore(&filter_list.cuts, literals, stored, block) {
-        return false;
-    }
-    for segment in &filter_list.segments {
-        segment.clone().rewrite(Direction::Inverse, block, addresses, scratch);
-    }
-    true
+    parts::inverse(&Addresses::default(), filter_list, literals, stored, block, scratch)
 }

@@ -1,11 +1,11 @@
 //! Coding a block in a second way where that is cheap, and keeping the smaller result.
 
-use bwz_arith::Model;
 use bwz_buffer::Buffer;
-use bwz_filters::{Addresses, FilterList, Goal, Repertoire};
+use bwz_filters::parts::Search;
+use bwz_filters::{Addresses, FilterList};
 
-use super::packed_runs;
-use super::payload::{Method, Payload, Preparation};
+use super::preparation::Preparation;
+use super::{Method, Payload, packed_runs};
 use crate::Error;
 use crate::runtime::Workspace;
 
@@ -15,15 +15,12 @@ const TINY_INPUT: usize = 8 << 10;
 const SMALL_INPUT: usize = 1 << 20;
 /// Data that shrinks this many times is so regular that its repeats may be cheaper to sort than to list.
 const REGULAR_RATIO: usize = 32;
-/// Interleaving costs about ten bytes, and a shorter block is decoded in no time either way.
-const MIN_INTERLEAVED_LEN: usize = 256 << 10;
 
 /// How blocks are to be coded.
 #[derive(Clone, Copy)]
 pub(crate) struct BlockParameters {
-    pub goal: Goal,
+    pub search: Search,
     pub method: Method,
-    pub repertoire: Repertoire,
 }
 
 /// Filters are chosen by estimates. Those are weakest on little data, on data that is mostly runs,
@@ -31,13 +28,13 @@ pub(crate) struct BlockParameters {
 pub(crate) fn smallest_payload(
     block: Buffer,
     addresses: &Addresses,
-    BlockParameters { goal, method, repertoire }: BlockParameters,
+    BlockParameters { search, method }: BlockParameters,
     is_whole_input: bool,
     workspace: &mut Workspace,
 ) -> Result<Payload, Error> {
-    let (len, filters) = (block.len(), Preparation::Filters(goal, repertoire, addresses));
-    let method = if repertoire == Repertoire::Full { quicker_twin(method, len) } else { method };
-    if goal == Goal::Speed {
+    let (len, filters) = (block.len(), Preparation::Filters(search, addresses));
+    let method = method.for_len(len);
+    if filters.is_quick() {
         return Ok(Payload::encode(block, filters, method, workspace)?.0);
     }
     let is_within = |limit| is_whole_input && len <= limit;
@@ -54,7 +51,8 @@ pub(crate) fn smallest_payload(
     let (mut best, filter_list) = Payload::encode(block, filters, method, workspace)?;
 
     let doubts_filters = filter_list != FilterList::none(len)
-        && (best.len() < len / REGULAR_RATIO || len <= TINY_INPUT && filter_list.noise_len() < len);
+        && (best.len() < len / REGULAR_RATIO
+            || len <= TINY_INPUT && filter_list.incompressible_len() < len);
     let plain = unfiltered.filter(|_| doubts_filters);
     if plain.is_none() && packed.is_none() {
         return Ok(best);
@@ -69,13 +67,4 @@ pub(crate) fn smallest_payload(
         }
     }
     Ok(best)
-}
-
-/// A method that bwz 1.0 does not know, as small as `method` on `len` bytes and quicker.
-fn quicker_twin(method: Method, len: usize) -> Method {
-    match method {
-        Method::Huffman if len >= MIN_INTERLEAVED_LEN => Method::InterleavedHuffman,
-        Method::Arithmetic(Model::Lean) => Method::Cumulative,
-        _ => method,
-    }
 }

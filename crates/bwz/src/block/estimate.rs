@@ -1,4 +1,4 @@
-//! What samples come to under the Huffman method. Choices go by that at every level.
+//! How long samples come out of bzip2's chain. Every level chooses its filters and pieces by that.
 
 use bwz_buffer::Buffer;
 use bwz_mtf::Alphabet;
@@ -6,7 +6,7 @@ use bwz_mtf::Alphabet;
 use super::column_to_symbols;
 
 /// The coded length of a sample of a block.
-pub(crate) fn of_bytes(sample: &[u8], scratch: &mut Buffer) -> usize {
+pub fn of_bytes(sample: &[u8], scratch: &mut Buffer) -> usize {
     let mut column = vec![0; sample.len()];
     bwz_bwt::forward(sample, &mut column, scratch);
     of_column(&column, scratch)

@@ -3,16 +3,20 @@
 pub mod alphabet_map;
 mod chain;
 mod choice;
+mod decode;
 pub mod estimate;
 mod match_list;
+mod method;
 mod number_rows;
 mod packed_runs;
-mod parts;
 mod payload;
-mod pieces;
+mod plain_bytes;
+mod preparation;
 mod reduction;
 
-pub(crate) use chain::column_to_symbols;
+pub(crate) use chain::huffman::column_to_symbols;
 pub(crate) use choice::{BlockParameters, smallest_payload};
+pub(crate) use decode::decode;
 pub(crate) use match_list::MatchList;
-pub(crate) use payload::{Method, Payload, decode};
+pub(crate) use method::Method;
+pub(crate) use payload::Payload;

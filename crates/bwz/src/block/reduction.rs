@@ -1,10 +1,10 @@
 //! What a reduced block adds to a payload: its cuts in coded form, and the pairs that were replaced.
 
 use bwz_buffer::Buffer;
-use bwz_filters::{Cut, FilterList, Goal};
-use bwz_mtf::Alphabet;
-use bwz_pairs::{Class, Grammar, Replacer};
 use bwz_cpu::varint;
+use bwz_filters::FilterList;
+use bwz_filters::parts::{self, Cut, Effort};
+use bwz_pairs::{Class, Grammar, Replacer};
 
 use super::{Method, estimate, number_rows};
 
@@ -22,25 +22,15 @@ pub(super) struct Pairs {
 /// Whether pairs are worth looking for. They save time, and mostly some size too.
 pub(super) fn suits_pairs(
     method: Method,
-    goal: Goal,
+    effort: Effort,
     literals: &[u8],
     scratch: &mut Buffer,
 ) -> bool {
     /// In fewer literals the grammar costs more than it gains.
     const MIN_LEN: usize = 64 << 10;
-    /// The arithmetic coders lose a little: most where there are few kinds of symbols, as in DNA.
-    const FEW_KINDS: usize = 16;
-    let kinds = || {
-        let sample: Vec<_> = literals.iter().copied().step_by((literals.len() / 256) | 1).collect();
-        Alphabet::of(&sample).len()
-    };
-    match method {
-        _ if literals.len() < MIN_LEN => false,
-        // The rich model is for those who want to lose no size at all.
-        Method::Arithmetic(_) => false,
-        Method::Cumulative if kinds() <= FEW_KINDS => false,
-        _ => goal == Goal::Speed || !has_short_code(literals, scratch),
-    }
+    literals.len() >= MIN_LEN
+        && method.chain().is_some_and(|chain| chain.suits_pairs(literals))
+        && (effort == Effort::Quick || !has_short_code(literals, scratch))
 }
 
 /// Whether `literals` are so few and so regular that a grammar and the larger alphabet would add a
@@ -63,7 +53,7 @@ pub(super) fn replace_pairs(
     filter_list: &FilterList,
     scratch: &mut [u8],
 ) -> Option<Pairs> {
-    let meanings = filter_list.meanings();
+    let meanings = parts::meanings(filter_list);
     let class_of = |literal: u8| Class::of(meanings[usize::from(literal)]);
     let replacer = Replacer::learn(literals, class_of)?;
     // A sample can mislead. The limit also leaves room for the grammar in a stored block.
@@ -105,8 +95,8 @@ pub(super) fn read(
     input: &mut &[u8],
     filter_list: FilterList,
 ) -> Option<(FilterList, Option<Pairs>)> {
-    filter_list.cuts().is_empty().then_some(())?;
-    let count = varint::read_up_to(input, filter_list.kept_len() / MIN_CUT_LEN as usize)?;
+    parts::cuts(&filter_list).is_empty().then_some(())?;
+    let count = varint::read_up_to(input, filter_list.literal_len() / MIN_CUT_LEN as usize)?;
     let (mut end, mut last_distance) = (0u32, None);
     let cut_of = |[gap, more_len, code]: [u32; 3]| {
         let (start, len) = (end.checked_add(gap)?, more_len.checked_add(MIN_CUT_LEN)?);
@@ -119,8 +109,8 @@ pub(super) fn read(
         Some(Cut { start, len, distance })
     };
     let cuts = if count == 0 { Vec::new() } else { number_rows::read(input, count, cut_of)? };
-    let filter_list = filter_list.with_cuts(cuts)?;
-    let pairs = match varint::read_up_to(input, filter_list.kept_len())? {
+    let filter_list = parts::with_cuts(filter_list, cuts)?;
+    let pairs = match varint::read_up_to(input, filter_list.literal_len())? {
         0 => None,
         symbol_count => Some(Pairs { grammar: Grammar::read(input)?, symbol_count }),
     };

@@ -6,11 +6,11 @@
 use bwz_cpu::{Simd, dispatch, set_bits};
 
 use super::CHUNK_LEN;
+use crate::Addresses;
 use crate::branches::{arm64_call, for_each_displacement, x86_target};
 use crate::direction::Direction;
 use crate::operands::Operands;
 use crate::segment::{Filter, Segment};
-use crate::{Addresses, Repertoire};
 
 /// Each chunk costs this many repeats, so that a segment ends where its code does.
 const CHUNK_COST: i32 = 3;
@@ -48,11 +48,7 @@ struct Gains {
     operands: i32,
 }
 
-pub(super) fn find(
-    block: &mut [u8],
-    addresses: &Addresses,
-    repertoire: Repertoire,
-) -> Vec<Segment> {
+pub(super) fn find(block: &mut [u8], addresses: &Addresses, splits_operands: bool) -> Vec<Segment> {
     if block.len() < CHUNK_LEN {
         return Vec::new();
     }
@@ -64,7 +60,7 @@ pub(super) fn find(
                 dispatch!(simd => add_gains(simd, &mut block[part.clone()], address, &mut targets, &mut gains));
             }
         }
-        if repertoire == Repertoire::Full {
+        if splits_operands {
             gains.operands = likeness(&block[chunk]);
         }
         chunks.push(gains);
@@ -75,7 +71,7 @@ pub(super) fn find(
     for alignment in [None, Some(0), Some(1), Some(2), Some(3)] {
         let gain = |gains: &Gains| match (alignment, gains.x86_calls + gains.x86_data) {
             (Some(alignment), _) => gains.arm64[alignment],
-            (None, x86) if repertoire == Repertoire::Release1 => x86,
+            (None, x86) if !splits_operands => x86,
             (None, x86) => gains.operands + x86.max(0),
         };
         found.extend(
@@ -92,14 +88,14 @@ pub(super) fn find(
         let pays = |gain: fn(&Gains) -> i32| {
             chunks[numbers.clone()].iter().map(|gains| i64::from(gain(gains))).sum::<i64>() > 0
         };
-        let filter = match (alignment, repertoire) {
-            (Some(alignment), _) => {
+        let filter = match alignment {
+            Some(alignment) => {
                 span.start =
                     span.clone().find(|&at| addresses.of(at) % 4 == alignment).unwrap_or(span.end);
                 Filter::Arm64
             }
-            (None, Repertoire::Release1) => Filter::X86,
-            (None, Repertoire::Full) => {
+            None if !splits_operands => Filter::X86,
+            None => {
                 let (converts_calls, converts_data) =
                     (pays(|gains| gains.x86_calls), pays(|gains| gains.x86_data));
                 if !converts_calls && !converts_data && span.len() < MIN_UNLINKED_LEN {

@@ -9,7 +9,7 @@ use crate::cuts::Cut;
 /// Enough bytes for 256 counts to tell an even spread from one that would save half a percent.
 const PROBE_LEN: usize = 16 << 10;
 /// A probe is compressible once this many of its sampled strings stand elsewhere too.
-const MAX_ECHOES: u8 = 2;
+const MAX_REPEATS: u8 = 2;
 
 pub(super) fn find(block: &[u8], gaps: &[Range<usize>]) -> Vec<Cut> {
     let probes = gaps.iter().flat_map(|gap| {
@@ -22,7 +22,7 @@ pub(super) fn find(block: &[u8], gaps: &[Range<usize>]) -> Vec<Cut> {
     let probes: Vec<_> = probes.filter(|probe| is_even(&block[probe.clone()])).collect();
     let mut cuts: Vec<Cut> = Vec::new();
     for (span, _) in
-        probes.iter().zip(echoes(block, &probes)).filter(|&(_, echoes)| echoes < MAX_ECHOES)
+        probes.iter().zip(repeats(block, &probes)).filter(|&(_, repeats)| repeats < MAX_REPEATS)
     {
         match cuts.last_mut() {
             Some(last) if last.end() == span.start => last.len += span.len() as u32,
@@ -37,13 +37,13 @@ fn is_even(bytes: &[u8]) -> bool {
     /// What chance alone exceeds once in a thousand times.
     const CHANCE_LIMIT: usize = 330;
     /// Most data fails on its first 256 bytes, by a margin that random bytes never reach.
-    const GLANCE_LIMIT: usize = 600;
+    const FIRST_BYTES_LIMIT: usize = 600;
     let limit = CHANCE_LIMIT + bytes.len() / 64;
-    unevenness(&bytes[..256]) < GLANCE_LIMIT && unevenness(bytes) < limit && {
+    chi_squared(&bytes[..256]) < FIRST_BYTES_LIMIT && chi_squared(bytes) < limit && {
         // The last probe of a gap is less than twice as long as the others.
         let (pairs, mut mixed) = (bytes.as_chunks().0, [[0; PROBE_LEN]; 2]);
         dispatch!(_ => mix_pairs(pairs, &mut mixed));
-        mixed.iter().all(|values| unevenness(&values[..pairs.len()]) < limit)
+        mixed.iter().all(|values| chi_squared(&values[..pairs.len()]) < limit)
     }
 }
 
@@ -56,7 +56,7 @@ fn mix_pairs(pairs: &[[u8; 2]], [tops, differences]: &mut [[u8; PROBE_LEN]; 2]) 
 }
 
 /// Chi-squared against the even spread; chance alone gives about 255.
-fn unevenness(values: &[u8]) -> usize {
+fn chi_squared(values: &[u8]) -> usize {
     let (mut counts, (words, rest)) = ([0u32; 256], values.as_chunks::<8>());
     let mut count = |value: &u8| counts[usize::from(*value)] += 1;
     words.iter().for_each(|word| word.iter().for_each(&mut count));
@@ -67,21 +67,21 @@ fn unevenness(values: &[u8]) -> usize {
 
 /// For each probe, how many of a sample of its short strings occur twice among the probes. The
 /// sample is chosen by content, so both occurrences are in it or neither.
-fn echoes(block: &[u8], probes: &[Range<usize>]) -> Vec<u8> {
-    let mut echoes = vec![0u8; probes.len()];
+fn repeats(block: &[u8], probes: &[Range<usize>]) -> Vec<u8> {
+    let mut repeats = vec![0u8; probes.len()];
     // A slot holds the five bytes after one of eight marker bytes, above the number of their probe.
     let mut slots = vec![0u64; probes.len() * PROBE_LEN / 64];
-    dispatch!(simd => count_echoes(simd, block, probes, &mut slots, &mut echoes));
-    echoes
+    dispatch!(simd => count_repeats(simd, block, probes, &mut slots, &mut repeats));
+    repeats
 }
 
 #[inline(always)]
-fn count_echoes(
+fn count_repeats(
     simd: impl Simd,
     block: &[u8],
     probes: &[Range<usize>],
     slots: &mut [u64],
-    echoes: &mut [u8],
+    repeats: &mut [u8],
 ) {
     for (index, probe) in probes.iter().enumerate() {
         let bytes = &block[probe.clone()];
@@ -95,7 +95,7 @@ fn count_echoes(
                 let earlier = std::mem::replace(&mut slots[slot], string | index as u64);
                 if earlier >> 24 == string >> 24 {
                     for probe in [index, (earlier & 0xff_ffff) as usize] {
-                        echoes[probe] = echoes[probe].saturating_add(1);
+                        repeats[probe] = repeats[probe].saturating_add(1);
                     }
                 }
             }

@@ -10,11 +10,12 @@ use std::ops::Range;
 
 use bwz_buffer::Buffer;
 
+use crate::Addresses;
 use crate::cuts::Cut;
 use crate::direction::Direction;
 use crate::filter_list::MIN_SPAN;
+use crate::parts::Search;
 use crate::segment::Segment;
-use crate::{Addresses, Goal, Repertoire};
 
 /// The kind of data is judged for this many bytes at a time.
 const CHUNK_LEN: usize = 4096;
@@ -26,11 +27,11 @@ type Cost<'a> = &'a mut dyn FnMut(&[u8]) -> usize;
 pub(crate) fn segments(
     block: &mut [u8],
     addresses: &Addresses,
-    repertoire: Repertoire,
+    search: Search,
     scratch: &mut Buffer,
     cost: Cost,
 ) -> Vec<Segment> {
-    let mut segments = code::find(block, addresses, repertoire);
+    let mut segments = code::find(block, addresses, search.splits_operands);
     for find in [wrapped::find, tables::find] {
         for gap in gaps(segments.iter().map(|segment| segment.span.clone()), block.len()) {
             segments.extend(find(block, gap, &mut Trial { scratch, cost }));
@@ -41,13 +42,8 @@ pub(crate) fn segments(
     segments
 }
 
-pub(crate) fn cuts(
-    block: &[u8],
-    aim: (Goal, Repertoire),
-    scratch: &mut Buffer,
-    cost: Cost,
-) -> Vec<Cut> {
-    let mut cuts = repeats::find(block, aim, scratch, cost);
+pub(crate) fn cuts(block: &[u8], search: Search, scratch: &mut Buffer, cost: Cost) -> Vec<Cut> {
+    let mut cuts = repeats::find(block, search, scratch, cost);
     cuts.extend(incompressible::find(
         block,
         &gaps(cuts.iter().map(crate::cuts::span), block.len()),

@@ -9,7 +9,8 @@ use bwz_cpu::matcher::{NearMatch, near_matches};
 
 use super::{Cost, sample};
 use crate::cuts::Cut;
-use crate::{Goal, Repertoire, letters};
+use crate::letters;
+use crate::parts::{Effort, Search};
 
 /// A repeat this long is always worth a match.
 const LONG_LEN: usize = 400;
@@ -28,11 +29,13 @@ struct Probe {
 }
 
 impl Probe {
-    fn of(goal: Goal) -> Self {
-        match goal {
-            Goal::Speed => Self { min_block_len: 128 << 10, sample_len: 8 << 10, coded_len: 2400 },
-            Goal::Size => Self { min_block_len: 1 << 20, sample_len: 32 << 10, coded_len: 6553 },
-            Goal::LeastSize => Self { min_block_len: 256 << 10, ..Self::of(Goal::Size) },
+    fn of(effort: Effort) -> Self {
+        match effort {
+            Effort::Quick => {
+                Self { min_block_len: 128 << 10, sample_len: 8 << 10, coded_len: 2400 }
+            }
+            Effort::Usual => Self { min_block_len: 1 << 20, sample_len: 32 << 10, coded_len: 6553 },
+            Effort::Thorough => Self { min_block_len: 256 << 10, ..Self::of(Effort::Usual) },
         }
     }
 }
@@ -45,28 +48,26 @@ struct Rule {
 
 pub(super) fn find(
     block: &[u8],
-    (goal, repertoire): (Goal, Repertoire),
+    Search { effort, has_coded_cuts, .. }: Search,
     scratch: &mut Buffer,
     cost: Cost,
 ) -> Vec<Cut> {
     let is_text = letters::suit(block);
-    let Probe { min_block_len, sample_len, coded_len } = Probe::of(goal);
+    let Probe { min_block_len, sample_len, coded_len } = Probe::of(effort);
     let mut is_regular =
         || block.len() < min_block_len || cost(&sample(block, sample_len, 1)) < coded_len;
-    // bwz 1.0 lists matches in plain numbers, which take twice the room.
-    let is_plain_list = repertoire == Repertoire::Release1;
-    let rule = match goal {
-        Goal::Speed if is_plain_list => Some(Rule { min_len: 96, step: 64 }),
-        Goal::Size if is_plain_list => None,
-        Goal::LeastSize if is_plain_list => {
+    let rule = match effort {
+        Effort::Quick if !has_coded_cuts => Some(Rule { min_len: 96, step: 64 }),
+        Effort::Usual if !has_coded_cuts => None,
+        Effort::Thorough if !has_coded_cuts => {
             (!is_regular()).then_some(Rule { min_len: 128, step: 128 })
         }
         _ if is_regular() => None,
-        Goal::Speed => Some(Rule { min_len: 32, step: 8 }),
-        Goal::Size if is_text => Some(Rule { min_len: 48, step: 16 }),
-        Goal::Size => Some(Rule { min_len: 40, step: 12 }),
-        Goal::LeastSize if is_text => Some(Rule { min_len: 128, step: 128 }),
-        Goal::LeastSize => Some(Rule { min_len: 64, step: 64 }),
+        Effort::Quick => Some(Rule { min_len: 32, step: 8 }),
+        Effort::Usual if is_text => Some(Rule { min_len: 48, step: 16 }),
+        Effort::Usual => Some(Rule { min_len: 40, step: 12 }),
+        Effort::Thorough if is_text => Some(Rule { min_len: 128, step: 128 }),
+        Effort::Thorough => Some(Rule { min_len: 64, step: 64 }),
     };
     let Some(Rule { min_len, step }) = rule else { return near_matches(block, LONG_LEN, scratch) };
 

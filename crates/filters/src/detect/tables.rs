@@ -81,8 +81,8 @@ fn fits(distances: &[u32; MAX_STRIDE], stride: usize, parts: u32) -> bool {
 fn choose(block: &[u8], span: Range<usize>, stride: usize, trial: &mut Trial) -> Option<Segment> {
     let len = (span.len() / 16).clamp(CHUNK_LEN, 64 << 10);
     let rows = sample(&block[span.clone()], len, stride);
-    let glimpse = sample(&block[span.clone()], (len / 4).max(CHUNK_LEN), stride);
-    let (skip, differences) = best_differences(&glimpse, stride, trial);
+    let fewer_rows = sample(&block[span.clone()], (len / 4).max(CHUNK_LEN), stride);
+    let (skip, differences) = best_differences(&fewer_rows, stride, trial);
     let columns = Rows { by_columns: true, ..differences };
     let candidates = [differences, columns].into_iter().take(if stride == 1 { 1 } else { 2 });
     let (cost, filter) = candidates

@@ -1,23 +1,24 @@
-//! What each level stands for.
+//! What each level stands for, and what it stands for when bwz 1.0 must be able to read the result.
 
-use bwz_arith::Model;
 use bwz_far::MinLens;
-use bwz_filters::{Goal, Repertoire};
+use bwz_filters::parts::{Effort, Search};
 
 use crate::block::{BlockParameters, Method};
+use crate::options::Repertoire;
 
-/// Each level's block size in KiB, the size under a memory limit too tight for that, and its method.
-/// Up to level 8, a block can be decoded in the memory that compressing the smaller size takes.
-const LEVELS: [(usize, usize, Method); 9] = [
-    (512, 512, Method::Huffman),
-    (1 << 10, 1 << 10, Method::Huffman),
-    (2 << 10, 2 << 10, Method::Huffman),
-    (4 << 10, 3 << 10, Method::Huffman),
-    (6 << 10, 5 << 10, Method::Huffman),
-    (10 << 10, 8 << 10, Method::Huffman),
-    (8 << 10, 6 << 10, Method::Arithmetic(Model::Lean)),
-    (12 << 10, 12 << 10, Method::Arithmetic(Model::Rich)),
-    (64 << 10, 32 << 10, Method::Arithmetic(Model::Rich)),
+/// Each level's block size in KiB, the size under a memory limit too tight for that, its method, and
+/// the effort for its filters. Up to level 8, a block can be decoded in the memory that compressing
+/// the smaller size takes.
+const LEVELS: [(usize, usize, Method, Effort); 9] = [
+    (512, 512, Method::InterleavedHuffman, Effort::Quick),
+    (1 << 10, 1 << 10, Method::InterleavedHuffman, Effort::Usual),
+    (2 << 10, 2 << 10, Method::InterleavedHuffman, Effort::Usual),
+    (4 << 10, 3 << 10, Method::InterleavedHuffman, Effort::Usual),
+    (6 << 10, 5 << 10, Method::InterleavedHuffman, Effort::Usual),
+    (10 << 10, 8 << 10, Method::InterleavedHuffman, Effort::Usual),
+    (8 << 10, 6 << 10, Method::Cumulative, Effort::Thorough),
+    (12 << 10, 12 << 10, Method::Rich, Effort::Thorough),
+    (64 << 10, 32 << 10, Method::Rich, Effort::Thorough),
 ];
 
 pub(super) struct Level {
@@ -28,23 +29,32 @@ pub(super) struct Level {
 }
 
 pub(super) fn level(number: u32, repertoire: Repertoire) -> Level {
-    let (kib, lean_kib, method) = LEVELS[number as usize - 1];
-    // bwz 1.0 sets more memory aside for a block, and must still fit the limits that it did.
-    let kib = if repertoire == Repertoire::Release1 { lean_kib } else { kib };
-    let goal = match number {
-        1 => Goal::Speed,
-        2..=6 => Goal::Size,
-        _ => Goal::LeastSize,
+    let (kib, lean_kib, method, effort) = LEVELS[number as usize - 1];
+    // Each match breaks the contexts around it, and the arithmetic coders make more of those.
+    let min_lens = match effort {
+        Effort::Thorough => MinLens { far: 192, far_text: 192, near: 500, expected: 192 },
+        _ => MinLens { far: 96, far_text: 320, near: 400, expected: 64 },
     };
-    // Each match breaks the contexts around it, and the stronger coder makes more of those.
-    let min_lens = match method {
-        Method::Huffman => MinLens { far: 96, far_text: 320, near: 400, expected: 64 },
-        _ => MinLens { far: 192, far_text: 192, near: 500, expected: 192 },
-    };
-    Level {
+    let level = Level {
         block_len: kib << 10,
         lean_len: lean_kib << 10,
-        coding: BlockParameters { goal, method, repertoire },
+        coding: BlockParameters { search: Search::of_all(effort), method },
         min_lens,
+    };
+    match repertoire {
+        Repertoire::Full => level,
+        Repertoire::Release1 => for_release_1(number, level),
     }
+}
+
+/// Keeps a level to the methods and filters that bwz 1.0 knows.
+fn for_release_1(number: u32, level: Level) -> Level {
+    let method = match number {
+        ..=6 => Method::Huffman,
+        7 => Method::Lean,
+        _ => Method::Rich,
+    };
+    let search = Search::of_first_filters(level.coding.search.effort);
+    // bwz 1.0 sets more memory aside for a block, and must still fit the limits that it did.
+    Level { block_len: level.lean_len, coding: BlockParameters { search, method }, ..level }
 }

@@ -2,17 +2,18 @@
 //!
 //! Sorting more at once nearly always gains. But in data that drifts, such as a table of rising
 //! numbers, one context is preceded by other bytes in each part, and a whole sort shuffles those
-//! together. The whole sort shows this: a piece's own column is about the rows that start in it.
+//! together. The whole sort is enough to see this: the rows that start in a piece have nearly the
+//! last column that the piece would have alone.
 
 use bwz_buffer::Buffer;
 use bwz_bwt::{Column, EntryPoints};
 use bwz_cpu::runs::Runs;
 use bwz_cpu::varint;
 
-use super::estimate;
+use crate::block::estimate;
 use crate::runtime::Scratch;
 
-/// As a `.bz2` block, so that no data sorts much better in that format.
+/// The length of a `.bz2` block, so that no data sorts much better in that format.
 const PIECE_LEN: usize = 900_000;
 /// With more pieces a sample can be wrong by a tenth, so the result is checked in full.
 const MAX_TRUSTED_PIECES: usize = 10;

@@ -1,0 +1,58 @@
+//! The methods by which a block can be coded. Adding one takes a line of the table here, and a file
+//! in [`chain`](super::chain).
+
+use bwz_arith::Model;
+use bwz_huffman::parts::INTERLEAVED;
+
+use super::chain::{Chain, arithmetic, cumulative, huffman};
+use crate::error::BlockError;
+
+/// Makes [`Method`] from lines of the form `number: Name => chain`.
+macro_rules! methods {
+    ($($(#[$doc:meta])* $number:literal: $name:ident => $chain:expr,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Method {
+            $($(#[$doc])* $name = $number,)*
+        }
+
+        impl Method {
+            pub fn numbered(number: u8) -> Result<Self, BlockError> {
+                match number {
+                    $($number => Ok(Self::$name),)*
+                    _ => Err(BlockError::TooNew("method", number)),
+                }
+            }
+
+            /// The stages that code the literals, if the method has any of its own.
+            pub(super) fn chain(self) -> Option<&'static dyn Chain> {
+                match self {
+                    $(Self::$name => $chain,)*
+                }
+            }
+        }
+    };
+}
+
+// The numbers are the format's, in which 4 is the kind of a match block.
+methods! {
+    0: Stored => None,
+    1: Huffman => Some(&huffman::Huffman { streams: 1 }),
+    2: Lean => Some(&arithmetic::Arithmetic(Model::Lean)),
+    3: Rich => Some(&arithmetic::Arithmetic(Model::Rich)),
+    5: InterleavedHuffman => Some(&huffman::Huffman { streams: INTERLEAVED }),
+    6: Cumulative => Some(&cumulative::Cumulative),
+    /// One of the others, after a [`reduction`](super::reduction).
+    7: Reduced => None,
+}
+
+impl Method {
+    pub fn number(self) -> u8 {
+        self as u8
+    }
+
+    /// This method, or the one that it names for a block as short as `len` bytes.
+    pub(super) fn for_len(self, len: usize) -> Self {
+        let stand_in = self.chain().and_then(|chain| chain.stand_in(len));
+        stand_in.map_or(self, |method| method.for_len(len))
+    }
+}
