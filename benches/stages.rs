@@ -1,14 +1,19 @@
-//! Each stage alone, both ways, on what the stage before it leaves.
+//! Each stage alone, both ways, through the calls that the library makes and on what the stage before
+//! it leaves.
 
 mod input;
 
 use bwz_arith::Model;
 use bwz_arith::cumulative::{self, RunDecoder};
 use bwz_bwt::Buffer;
+use bwz_cpu::runs::{BATCH_LEN, Runs};
 use bwz_deflate::{Split, Splitter};
-use bwz_filters::Goal;
-use bwz_mtf::Alphabet;
+use bwz_filters::Addresses;
+use bwz_filters::parts::{self as filters, Search};
+use bwz_huffman::parts::{Effort, INTERLEAVED, SymbolReader, encode_streams};
+use bwz_mtf::{Alphabet, List};
 use bwz_pairs::{Class, Expander, Replacer};
+use bwz_rle::RunReader;
 use criterion::{BatchSize, Bencher, Criterion, Throughput, criterion_group, criterion_main};
 
 const LEN: usize = 3 << 20;
@@ -23,27 +28,32 @@ fn stages(criterion: &mut Criterion) {
     group.throughput(Throughput::Bytes(LEN as u64)).sample_size(10);
     let (block, mut scratch, mut room) = (input::block(LEN), Buffer::new(), vec![0; 2 * LEN]);
 
+    let (addresses, search) = (Addresses::default(), Search::of_all(filters::Effort::Usual));
+    let mut trials = Buffer::new();
     let mut filter = |block: &mut [u8], stored: &mut [u8]| {
-        bwz_filters::forward(block, stored, Goal::Size, &mut scratch, <[u8]>::len)
+        let cost = |sample: &[u8]| bwz::internal::estimate_len(sample, &mut trials);
+        filters::forward(&addresses, search, block, stored, &mut scratch, cost)
     };
     group.bench_function("filters/forward", |b| in_place(b, &block, |it| filter(it, &mut room)));
     let (mut literals, mut stored) = (block.clone(), vec![0; LEN]);
     let list = filter(&mut literals, &mut stored);
-    let (literals, stored) = (&literals[..list.kept_len()], &stored[..list.noise_len()]);
+    let (literals, stored) =
+        (&literals[..list.literal_len()], &stored[..list.incompressible_len()]);
     group.bench_function("filters/inverse", |b| {
         in_place(b, literals, |it| {
-            bwz_filters::inverse(&list, it, stored, &mut room[..LEN], &mut scratch)
+            filters::inverse(&addresses, &list, it, stored, &mut room[..LEN], &mut scratch)
         });
     });
 
-    let replacer = Replacer::learn(&block, Class::of).expect("text");
-    let mut replace = || replacer.forward(&block, &mut room).expect("room for escapes");
+    let meanings = filters::meanings(&list);
+    let meaning = |literal: u8| meanings[usize::from(literal)];
+    let learn = || Replacer::learn(literals, |literal| Class::of(meaning(literal))).expect("text");
+    let mut replace = || learn().forward(literals, &mut room).expect("room for escapes");
     let count = replace();
     group.bench_function("pairs/forward", |b| b.iter(&mut replace));
+    let (replacer, paired) = (learn(), room[..count].to_vec());
     group.bench_function("pairs/inverse", |b| {
-        in_place(b, &block, |it| {
-            Expander::new(replacer.grammar(), &room[..count], |byte| byte).fill(it)
-        })
+        in_place(b, literals, |it| Expander::new(replacer.grammar(), &paired, meaning).fill(it))
     });
 
     let gzip = bwz_samples::deflated::gzip(&block[..LEN / 3], 6).repeat(3);
@@ -64,32 +74,74 @@ fn stages(criterion: &mut Criterion) {
     });
 
     // The transform has a benchmark of its own.
-    let mut column = vec![0; LEN];
-    bwz_bwt::forward(&block, &mut column, &mut scratch);
+    let mut column = vec![0; paired.len()];
+    bwz_bwt::forward(&paired, &mut column, &mut scratch);
 
-    let (alphabet, mut ranks) = (Alphabet::of(&column), column.clone());
-    bwz_mtf::forward(&mut ranks, &alphabet);
-    group.bench_function("mtf/forward", |b| {
-        in_place(b, &column, |it| bwz_mtf::forward(it, &alphabet))
+    // The column goes from stage to stage in batches of runs.
+    let (mut runs, mut batches) = (Runs::default(), Vec::new());
+    group.bench_function("runs/find", |b| {
+        b.iter(|| {
+            let mut rest = &column[..];
+            while runs.take_from(&mut rest) {}
+        })
     });
-    group.bench_function("mtf/inverse", |b| {
-        in_place(b, &ranks, |it| bwz_mtf::inverse(it, &alphabet))
-    });
+    let mut rest = &column[..];
+    while runs.take_from(&mut rest) {
+        batches.push(std::mem::take(&mut runs));
+    }
+
+    let alphabet = Alphabet::of(&column);
+    let values = |batches: &mut [Runs]| -> Vec<u8> {
+        batches.iter_mut().flat_map(|runs| runs.values_mut().to_vec()).collect()
+    };
+    let (bytes, mut list) = (values(&mut batches), List::new(&alphabet));
+    batches.iter_mut().for_each(|runs| list.rank(runs.values_mut()));
+    let ranks = values(&mut batches);
+    for (name, data, step) in [
+        ("mtf/forward", &bytes, List::rank as fn(&mut List, &mut [u8])),
+        ("mtf/inverse", &ranks, List::unrank),
+    ] {
+        group.bench_function(name, |b| {
+            in_place(b, data, |it| {
+                let mut list = List::new(&alphabet);
+                it.chunks_mut(BATCH_LEN).for_each(|batch| step(&mut list, batch));
+            })
+        });
+    }
 
     let mut symbols = vec![0; bwz_rle::max_symbols(LEN)];
-    let count = bwz_rle::forward(&ranks, &mut symbols);
-    group.bench_function("rle/forward", |b| b.iter(|| bwz_rle::forward(&ranks, &mut symbols)));
+    let mut write = || {
+        batches
+            .iter()
+            .fold(0, |count, runs| count + bwz_rle::write_runs(runs, &mut symbols[count..]))
+    };
+    let count = write();
+    group.bench_function("rle/forward", |b| b.iter(&mut write));
     symbols.truncate(count);
     group.bench_function("rle/inverse", |b| {
-        b.iter(|| bwz_rle::inverse(&symbols, &mut room).unwrap())
+        b.iter(|| {
+            let (mut reader, mut batches) = (RunReader::default(), symbols.chunks(BATCH_LEN));
+            while let Some(batch) = batches.next() {
+                reader.read(batch, batches.len() == 0, &mut runs).unwrap();
+            }
+        })
     });
 
     let kinds = alphabet.len() + 1;
-    let mut encode = || bwz_huffman::encode(&symbols, kinds, &mut room).unwrap();
-    let len = encode();
+    let mut encode =
+        || encode_streams(&symbols, kinds, (INTERLEAVED, Effort::Full), &mut room).unwrap();
+    let lens = encode();
     group.bench_function("huffman/encode", |b| b.iter(&mut encode));
+    let mut rest = &room[..];
+    let streams: Vec<_> = lens.iter().map(|&len| rest.split_off(..len).unwrap()).collect();
     group.bench_function("huffman/decode", |b| {
-        b.iter(|| bwz_huffman::decode(&room[..len], kinds, &mut symbols).unwrap());
+        b.iter(|| {
+            let (mut reader, mut batch) =
+                (SymbolReader::new(&streams, kinds).unwrap(), [0; BATCH_LEN]);
+            for symbols in symbols.chunks(BATCH_LEN) {
+                reader.read(&mut batch[..symbols.len()]).unwrap();
+            }
+        });
     });
 
     for (name, model) in [("lean", Model::Lean), ("rich", Model::Rich)] {
