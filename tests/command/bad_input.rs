@@ -69,7 +69,7 @@ fn recovery_saves_the_intact_blocks_in_place_and_keeps_the_input() {
     let here = Scratch::with_text();
     let mut file = here.ok("bwz --block-size 64k -c a");
     here.write("whole.bwz", &file);
-    assert!(here.ok("bwz -d --recover --rm whole.bwz && cat whole") == text());
+    assert!(here.ok("bwz -dq --recover --rm whole.bwz && cat whole") == text());
     let middle = file.len() / 2;
     file[middle] ^= 1;
     here.write("x.bwz", file);

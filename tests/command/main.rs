@@ -8,6 +8,7 @@ mod bench;
 mod beside_tar;
 mod everyday;
 mod file_systems;
+mod idle_flags;
 mod memory;
 mod more_flags;
 mod nothing_lost;

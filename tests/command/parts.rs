@@ -53,7 +53,7 @@ fn a_range_comes_from_files_and_pipes_in_both_formats() {
             assert!(here.ok(&line.replace('R', flag)) == text()[range.clone()], "{line}, {flag}");
         }
     }
-    here.ok("bwz -d --rm --range 5:5 a.bwz -o part");
+    here.ok("bwz -dq --rm --range 5:5 a.bwz -o part");
     assert_eq!((here.names(), &*here.read("part")), ("a a.bwz a.bz2 part".into(), &text()[5..10]));
 }
 

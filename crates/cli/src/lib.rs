@@ -47,7 +47,7 @@ fn run(args: Vec<OsString>, own_command: Option<Vec<OsString>>) -> Status {
         Ok(Task::Members(settings)) => archives::members::run(&settings),
         Ok(Task::Diff(settings)) => archives::diff::run(&settings),
         Ok(Task::Bench(settings)) => bench::run(&bench::Settings { own_command, ..settings }),
-        Ok(Task::Generate(what)) => manual::print(&what).map(|()| Status::Done),
+        Ok(Task::Generate(page)) => manual::print(page).map(|()| Status::Done),
         Err(help) if !help.use_stderr() && system::stdout().is_err() => {
             files::output::Output::print("").map(|()| Status::Done)
         }

@@ -6,12 +6,26 @@ use crate::arguments::flags;
 use crate::files::output::Output;
 use crate::report::failure::Failure;
 
-/// `what` is `man` or a shell's name.
-pub fn print(what: &str) -> Result<(), Failure> {
+#[derive(Clone, Copy, Debug)]
+pub enum Page {
+    Man,
+    Completions(Shell),
+}
+
+pub(super) const PAGES: [(&str, Page); 4] = [
+    ("man", Page::Man),
+    ("bash", Page::Completions(Shell::Bash)),
+    ("zsh", Page::Completions(Shell::Zsh)),
+    ("fish", Page::Completions(Shell::Fish)),
+];
+
+pub fn print(page: Page) -> Result<(), Failure> {
     let mut output = Vec::new();
-    match what.parse::<Shell>() {
-        Ok(shell) => clap_complete::generate(shell, &mut flags::command(), "bwz", &mut output),
-        Err(_) => {
+    match page {
+        Page::Completions(shell) => {
+            clap_complete::generate(shell, &mut flags::command(), "bwz", &mut output)
+        }
+        Page::Man => {
             clap_mangen::Man::new(flags::command()).render(&mut output).map_err(Failure::trouble)?
         }
     }

@@ -2,5 +2,7 @@
 
 pub mod flags;
 pub mod manual;
+mod mode;
 pub mod name_list;
+mod scope;
 pub mod task;

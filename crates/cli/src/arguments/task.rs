@@ -1,9 +1,7 @@
 //! What the flags ask for.
 
 use std::ffi::OsString;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use bwz::{EncoderOptions, Format};
 use bwz_archive::{ExtractOptions, PackOptions, Patterns};
@@ -12,7 +10,10 @@ use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 
 use super::flags::{self, LEVELS, command};
+use super::manual::Page;
+use super::mode::Mode;
 use super::name_list::{self, Listed};
+use super::scope::Verdict;
 use crate::archives::settings::ArchiveSettings;
 use crate::bench;
 use crate::files::names;
@@ -28,111 +29,18 @@ pub enum Task {
     Members(ArchiveSettings),
     Diff(ArchiveSettings),
     Bench(bench::Settings),
-    Generate(String),
+    Generate(Page),
 }
 
 pub fn parse(args: Vec<OsString>) -> Result<Task, clap::Error> {
     let flags = Flags(flags::matches(&args)?);
-    if let Some(what) = flags.value("generate") {
-        return Ok(Task::Generate(what));
+    let mode = flags.mode();
+    let warnings = flags.warnings(mode)?;
+    let task = flags.task(mode)?;
+    if flags.verbosity() > Verbosity::Quiet {
+        warnings.iter().for_each(|warning| text::say(format_args!("bwz: warning: {warning}")));
     }
-    let mode = flags.last_of(&[
-        "compress",
-        "decompress",
-        "test",
-        "list",
-        "bench",
-        "archive",
-        "extract",
-        "members",
-        "diff",
-        "repair",
-    ]);
-    let partial = flags.last_of(&["range", "recover"]);
-    let mode = mode.unwrap_or(if partial.is_some() { "decompress" } else { "compress" });
-    let needs = [
-        ("range", mode == "decompress", "-d"),
-        ("recover", mode == "decompress", "-d"),
-        ("json", matches!(mode, "list" | "members" | "bench"), "--list, --members or --bench"),
-        ("null", flags.has("files-from"), "--files-from"),
-        ("rm", !matches!(mode, "archive" | "extract" | "members" | "diff" | "repair"), "-z or -d"),
-        ("against", mode == "bench", "--bench"),
-        ("runs", mode == "bench", "--bench"),
-        ("plot", mode == "bench", "--bench"),
-    ];
-    let reads_archive = matches!(mode, "extract" | "members" | "diff");
-    let archive_needs: [(&[&str], bool, &str); 6] = [
-        (
-            &["root"],
-            matches!(mode, "archive" | "diff"),
-            "-a or --diff; -C says where -x extracts to",
-        ),
-        (
-            &[
-                "one-file-system",
-                "dereference",
-                "no-recursion",
-                "gitignore",
-                "precise-times",
-                "reproducible",
-            ],
-            mode == "archive",
-            "-a",
-        ),
-        (
-            &["strip-components", "no-same-owner"],
-            matches!(mode, "extract" | "diff"),
-            "-x or --diff",
-        ),
-        (&["preserve-permissions"], mode == "extract", "-x"),
-        (&["wildcards", "ignore-zeros"], reads_archive, "-x, --members or --diff"),
-        (
-            &["numeric-owner", "no-xattrs"],
-            reads_archive || mode == "archive",
-            "-a, -x, --members or --diff",
-        ),
-    ];
-    let archive_needs = archive_needs
-        .into_iter()
-        .flat_map(|(names, is_met, other)| names.iter().map(move |&name| (name, is_met, other)));
-    if let Some((flag, _, other)) =
-        needs.into_iter().chain(archive_needs).find(|(flag, is_met, _)| !is_met && flags.has(flag))
-    {
-        return Err(misuse(format!("--{flag} goes with {other}")));
-    }
-    let operation = match (mode, partial) {
-        ("compress" | "archive", _) => Operation::Compress,
-        ("extract" | "members" | "diff", _) => Operation::Decompress,
-        ("repair", _) => Operation::Repair,
-        (_, Some("range")) => {
-            Operation::Range(flags.value::<Range<u64>>("range").expect("it was given"))
-        }
-        (_, Some(_)) => Operation::Recover,
-        ("decompress", _) => Operation::Decompress,
-        _ => Operation::Test,
-    };
-    if mode == "bench" {
-        return flags.bench().map(Task::Bench);
-    }
-    let (names, patterns) = (flags.names()?, flags.patterns()?);
-    let settings = flags.settings(operation, names.as_deref(), &patterns)?;
-    let for_archive = |settings| flags.archive_settings(settings, names, &patterns, mode);
-    let is_many = settings.files.len() > 1
-        || settings.recursive && settings.files.iter().any(|path| path.is_dir());
-    match mode {
-        "archive" if !flags.has("files") && !flags.has("files-from") => {
-            Err(misuse("-a needs the directories or files to pack".into()))
-        }
-        "archive" => for_archive(settings).map(Task::Archive),
-        "extract" => for_archive(settings).map(Task::Extract),
-        "members" => for_archive(settings).map(Task::Members),
-        "diff" => for_archive(settings).map(Task::Diff),
-        _ if is_many && matches!(settings.destination, Destination::File(_)) => {
-            Err(misuse("-o takes the output of one file; to join several, use -c".into()))
-        }
-        "list" => Ok(Task::List(settings)),
-        _ => Ok(Task::Files(settings)),
-    }
+    Ok(task)
 }
 
 fn misuse(message: String) -> clap::Error {
@@ -180,13 +88,105 @@ impl Flags {
         names.iter().copied().filter(|name| self.has(name)).max_by_key(|name| self.0.index_of(name))
     }
 
-    fn levels(&self, is_chosen: impl Fn(&str) -> bool) -> Vec<u32> {
-        (1..).zip(LEVELS).filter(|(_, name)| is_chosen(name)).map(|(level, _)| level).collect()
+    fn mode(&self) -> Mode {
+        if self.has("generate") {
+            return Mode::Generate;
+        }
+        let asking = flags::all().filter(|flag| flag.mode.is_some() && self.has(flag.name));
+        let asked = asking.max_by_key(|flag| self.0.index_of(flag.name)).and_then(|flag| flag.mode);
+        match (asked, self.last_of(&["range", "recover"])) {
+            (None | Some(Mode::Decompress), Some("range")) => Mode::Range,
+            (None | Some(Mode::Decompress), Some(_)) => Mode::Recover,
+            (Some(Mode::Extract), _) if self.has_one_output(Mode::Extract) => Mode::Concatenate,
+            (asked, _) => asked.unwrap_or(Mode::Compress),
+        }
     }
 
-    fn format(&self) -> Option<Format> {
-        self.value::<String>("format")
-            .map(|name| if name == "bz2" { Format::Bz2 } else { Format::Bwz })
+    fn has_one_output(&self, mode: Mode) -> bool {
+        matches!(self.destination(mode), Destination::Stdout | Destination::File(_))
+    }
+
+    /// What to say of the flags that have no effect, or the error for one that is refused.
+    fn warnings(&self, mode: Mode) -> Result<Vec<String>, clap::Error> {
+        let mut warnings = Vec::new();
+        for flag in flags::all().filter(|flag| self.has(flag.name)) {
+            let spelling = flag.spelling();
+            let beside = match flag.scope.verdict(mode) {
+                Verdict::GoesWith(others) => {
+                    return Err(misuse(format!("{spelling} goes with {others}")));
+                }
+                Verdict::HasNoEffect if mode == Mode::Compress => Some("when compressing".into()),
+                Verdict::HasNoEffect => Some(format!("with {}", mode.spelling())),
+                Verdict::Fits => self.cancellation(flag.name, mode).map(String::from),
+            };
+            warnings.extend(beside.map(|beside| format!("{spelling} has no effect {beside}")));
+        }
+        if mode == Mode::Generate {
+            warnings.extend(self.has("files").then(|| "--generate reads no files".into()));
+        } else if self.has("null") && !self.has("files-from") {
+            return Err(misuse("--null goes with --files-from".into()));
+        }
+        Ok(warnings)
+    }
+
+    /// How other flags leave nothing to do for one that suits the operation.
+    fn cancellation(&self, name: &str, mode: Mode) -> Option<&'static str> {
+        let names_outputs = !matches!(mode, Mode::Test | Mode::List | Mode::Repair);
+        match name {
+            "rm" if self.destination(mode) == Destination::Stdout => Some("with -c"),
+            "suffix" if self.has("recursive") && mode != Mode::Archive => None,
+            "suffix" if !names_outputs => Some("here without -r"),
+            "suffix" if self.has_one_output(mode) => Some("with -c or -o"),
+            "block-size" | "window" | "parity" | "recompress"
+                if mode == Mode::Bench && self.value("format") == Some(Format::Bz2) =>
+            {
+                Some("with --format bz2")
+            }
+            _ => None,
+        }
+    }
+
+    fn task(&self, mode: Mode) -> Result<Task, clap::Error> {
+        let each_file = |operation| {
+            let names = self.names()?;
+            let settings = self.settings(mode, operation, names.as_deref(), &self.patterns()?)?;
+            let is_many = settings.files.len() > 1
+                || settings.recursive && settings.files.iter().any(|path| path.is_dir());
+            if is_many && matches!(settings.destination, Destination::File(_)) {
+                return Err(misuse(
+                    "-o takes the output of one file; to join several, use -c".into(),
+                ));
+            }
+            Ok(settings)
+        };
+        let archive = |operation| {
+            let (names, patterns) = (self.names()?, self.patterns()?);
+            let settings = self.settings(mode, operation, names.as_deref(), &patterns)?;
+            self.archive_settings(settings, names, &patterns, mode)
+        };
+        match mode {
+            Mode::Compress => each_file(Operation::Compress).map(Task::Files),
+            Mode::Decompress => each_file(Operation::Decompress).map(Task::Files),
+            Mode::Test => each_file(Operation::Test).map(Task::Files),
+            Mode::List => each_file(Operation::Test).map(Task::List),
+            Mode::Range => each_file(Operation::Range(self.value("range").expect("it was given")))
+                .map(Task::Files),
+            Mode::Recover => each_file(Operation::Recover).map(Task::Files),
+            Mode::Repair => each_file(Operation::Repair).map(Task::Files),
+            Mode::Archive if !self.has("files") && !self.has("files-from") => {
+                Err(misuse("-a needs the directories or files to pack".into()))
+            }
+            Mode::Archive => archive(Operation::Compress).map(Task::Archive),
+            Mode::Extract | Mode::Concatenate => archive(Operation::Decompress).map(Task::Extract),
+            Mode::Members => archive(Operation::Decompress).map(Task::Members),
+            Mode::Diff => archive(Operation::Decompress).map(Task::Diff),
+            Mode::Bench => self.bench().map(Task::Bench),
+            Mode::Generate => Ok(Task::Generate(self.value("generate").expect("it was given"))),
+        }
+    }
+
+    fn levels(&self, is_chosen: impl Fn(&str) -> bool) -> Vec<u32> {
+        (1..).zip(LEVELS).filter(|(_, name)| is_chosen(name)).map(|(level, _)| level).collect()
     }
 
     fn verbosity(&self) -> Verbosity {
@@ -244,7 +244,7 @@ impl Flags {
         common: Settings,
         names: Option<Vec<Listed>>,
         patterns: &[Vec<u8>],
-        mode: &str,
+        mode: Mode,
     ) -> Result<ArchiveSettings, clap::Error> {
         /// Under a tighter limit, all of the memory goes to blocks and the window.
         const MEMORY_FOR_FILE_THREADS: u64 = 256 << 20;
@@ -270,7 +270,8 @@ impl Flags {
         let mut extract = ExtractOptions::default();
         extract.overwrite = common.force;
         extract.strip_components = self.value("strip-components").unwrap_or(0);
-        extract.same_owner = (extract.same_owner || mode == "diff") && !self.has("no-same-owner");
+        extract.same_owner =
+            (extract.same_owner || mode == Mode::Diff) && !self.has("no-same-owner");
         extract.preserve_permissions |= self.has("preserve-permissions");
         (extract.numeric_owner, extract.xattrs, extract.sparse, extract.threads) =
             (numeric_owner, xattrs, common.makes_holes, threads);
@@ -286,13 +287,13 @@ impl Flags {
         })
     }
 
-    fn destination(&self, operation: &Operation) -> Destination {
+    fn destination(&self, mode: Mode) -> Destination {
         match self
             .last_of(&["stdout", "output", "directory"])
             .map(|flag| (flag, if flag == "stdout" { None } else { self.value::<PathBuf>(flag) }))
         {
             Some(("output", Some(path))) if path.as_os_str() != "-" => Destination::File(path),
-            _ if matches!(operation, Operation::Range(_)) => Destination::Stdout,
+            _ if mode == Mode::Range => Destination::Stdout,
             Some(("directory", Some(directory))) => Destination::Directory(directory),
             Some(_) => Destination::Stdout,
             None => Destination::Beside,
@@ -317,6 +318,7 @@ impl Flags {
         &self,
         options: EncoderOptions,
         format: Format,
+        mode: Mode,
     ) -> Result<EncoderOptions, clap::Error> {
         let level = self.level(format)?;
         let window = self.value("window");
@@ -332,7 +334,7 @@ impl Flags {
         options = match self.last_of(&["recompress", "no-recompress"]) {
             Some(flag) => options.recompress(flag == "recompress"),
             // Recompression holds input back until it has seen how a stream goes on.
-            None if self.value::<Duration>("flush-after").is_some() => options,
+            None if self.has("flush-after") && mode == Mode::Compress => options,
             None => options.usual_recompression(),
         };
         if let Some(window) = window {
@@ -347,14 +349,15 @@ impl Flags {
 
     fn settings(
         &self,
+        mode: Mode,
         operation: Operation,
         names: Option<&[Listed]>,
         patterns: &[Vec<u8>],
     ) -> Result<Settings, clap::Error> {
-        let destination = self.destination(&operation);
+        let destination = self.destination(mode);
         let implied =
             if let Destination::File(path) = &destination { names::format_of(path) } else { None };
-        let format = self.format().or(implied).unwrap_or_default();
+        let format = self.value("format").or(implied).unwrap_or_default();
         let usual = Settings::new(format, self.value("threads").unwrap_or(0), self.value("memory"));
         Ok(Settings {
             files: names
@@ -362,7 +365,7 @@ impl Flags {
                 .transpose()?
                 .map_or(usual.files, Into::into),
             encoder: if operation == Operation::Compress {
-                self.encoder(usual.encoder, format)?
+                self.encoder(usual.encoder, format, mode)?
             } else {
                 usual.encoder
             },
@@ -392,7 +395,7 @@ impl Flags {
         Ok(bench::Settings {
             files,
             levels: self.levels(|name| self.has(name)),
-            format: self.format(),
+            format: self.value("format"),
             threads: self.value("threads"),
             bwz_flags: ["block-size", "window"]
                 .into_iter()
