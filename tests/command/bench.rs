@@ -56,7 +56,8 @@ fn a_missing_or_failing_rival_is_named_and_the_rest_go_on() {
     // Only a shell and cat are on this path; bwz standing in for bzip2 is no rival.
     here.ok("mkdir tools; ln -s $(command -v sh) $(command -v cat) tools; ln -s $(command -v bwz) tools/bzip2");
     let rivals = "--against xz,bzip2 --against 'quits=echo sorry >&2; exit 7::cat' --against 'lies=cat::echo' --against copy=cat::cat";
-    let ran = here.run(&format!("PATH=$PWD/tools {BWZ} --bench -1 -T1 --runs 1 --json {rivals} a"));
+    let line = format!("PATH=$PWD/tools {} --bench -1 -T1 --runs 1 --json {rivals} a", bwz());
+    let ran = here.run(&line);
     ran.says(1, "xz is not installed; skipped")
         .says(1, "sorry")
         .says(1, "lies failed on a: the round trip differs");
@@ -74,7 +75,7 @@ fn names_stay_text_in_the_table_the_json_and_the_plot() {
     let name = "d/$(touch x) <b>&\"'\x1b[2J\n";
     here.ok("mkdir d tmp");
     here.write(name, text());
-    let bench = "TMPDIR=tmp bwz --bench -1 -T1 --runs 1 --against '<i>&=cat::cat' d";
+    let bench = "TMPDIR=tmp bwz --bench -r -1 -T1 --runs 1 --against '<i>&=cat::cat' d";
     assert_eq!(here.json(&format!("{bench} --json"))["files"][0]["name"], name);
     let table = String::from_utf8(here.ok(&format!("{bench} -v --plot p.svg"))).unwrap();
     assert!(table.contains(r"\u{1b}[2J\n") && !table.contains('\x1b'));
@@ -117,5 +118,69 @@ fn libdeflate_7z_and_recompression_race_and_each_column_has_a_heading() {
             row.trim_start_matches('*').split("  ").filter(|cell| !cell.is_empty()).count()
         };
         assert_eq!(cells("threads") + 1, cells("libdeflate -6"), "{table}");
+    }
+}
+
+#[test]
+fn a_directory_races_as_the_tar_that_would_be_packed() {
+    let here = Scratch::with_text();
+    here.ok("mkdir -p d/tmp empty; split -b 5000 a d/; ln -s d link; echo 'raise SystemExit(9)' >bwz.py");
+    let race = |rest: &str| {
+        let report =
+            here.json(&format!("bwz --bench -4 -T1 --runs 1 --against c=cat::cat --json {rest}"));
+        (
+            column(&report["files"], "name"),
+            column(&report["files"][0]["results"], "compressed_bytes"),
+        )
+    };
+    let sizes = |rest: &str| {
+        json!(["", "| bwz -d"].map(|more| here.ok(&format!("bwz -ac {rest} {more}")).len()))
+    };
+    assert_eq!(race("d a"), (json!(["d", "a"]), sizes("d")));
+    assert_eq!(race("d --exclude 'a?'").1, sizes("d --exclude 'a?'"));
+    assert_eq!(race("link").1[1], sizes("d")[1]);
+    assert_eq!(race("-r d --exclude 'a?' --exclude 'b[c-z]'").0, json!(["d/ba", "d/bb"]));
+    // The race's own files are not part of the directory.
+    let report =
+        here.json("TMPDIR=d/tmp bwz --bench -1 -T1 --runs 1 --against c=cat::cat --json d");
+    assert_eq!(report["original_bytes"], sizes("d")[1]);
+    here.run("bwz --bench empty").says(1, "no data to race on");
+}
+
+#[test]
+fn a_file_that_cannot_be_read_is_named_and_the_rest_of_its_directory_races() {
+    let here = Scratch::with_text();
+    here.ok("mkdir d; cp a d; echo >d/secret; chmod 0 d/secret");
+    let ran = here
+        .run(&format!("{} --bench -1 -T1 --runs 1 --against c=cat::cat d", here.unprivileged()));
+    assert!(ran.says(1, "d/secret: Permission denied").text().contains("d as a tar, "));
+}
+
+#[test]
+fn the_last_line_sets_the_default_beside_gzip_and_bzip2() {
+    if has("gzip") && has("bzip2") {
+        let here = Scratch::with_text();
+        let table = here.says("bwz --bench -1 -4 -T2 --runs 1 a");
+        let [own, gzip] = ["bwz", "gzip"].map(|name| here.ok(&format!("{name} <a")).len() as f64);
+        let gain = (100.0 - 100.0 * own / gzip).round();
+        let start =
+            format!("On 2 threads, bwz -4 (the default level) writes {gain}% less than gzip -6, ");
+        let last = table.lines().last().unwrap();
+        assert!(last.starts_with(&start) && last.contains(" bzip2 -9, compresses "), "{last}");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_terminal_shows_whose_turn_it_is() {
+    if has("script") {
+        let here = Scratch::with_text();
+        // The rival ends only once its name has been shown.
+        here.write(
+            "rival",
+            "for _ in $(seq 600); do grep -q 'waits: a' seen && exec cat; sleep 0.1; done; exit 1",
+        );
+        here.write("race", "bwz --bench -1 -T1 --runs 1 --against 'waits=sh rival::cat' a");
+        here.ok("TERM=xterm script -qfec 'sh race' seen");
     }
 }

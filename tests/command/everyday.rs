@@ -95,12 +95,12 @@ fn odd_names_work_and_stay_text() {
             continue;
         }
         let packed = std::path::Path::new(name).with_added_extension("bwz");
-        let ran = Ran::of(here.command(BWZ).args(["-v", "--rm", "--"]).arg(name));
+        let ran = Ran::of(here.command(bwz()).args(["-v", "--rm", "--"]).arg(name));
         assert!(!ran.says(0, "4 -> ").stderr.trim_end().contains(char::is_control));
-        let listed = Ran::of(here.command(BWZ).args(["-l", "--json", "--"]).arg(&packed));
+        let listed = Ran::of(here.command(bwz()).args(["-l", "--json", "--"]).arg(&packed));
         let listed: serde_json::Value = serde_json::from_slice(&listed.stdout).unwrap();
         assert_eq!(listed[0]["name"], *packed.to_string_lossy());
-        Ran::of(here.command(BWZ).args(["-d", "--"]).arg(&packed)).says(0, "");
+        Ran::of(here.command(bwz()).args(["-d", "--"]).arg(&packed)).says(0, "");
         assert_eq!(here.read(name), b"data");
     }
     assert_eq!(here.ok("echo 1 | bwz -o OLD.BZ2 && bwz -d OLD.BZ2 && cat OLD"), b"1\n");

@@ -10,7 +10,10 @@ use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-pub const BWZ: &str = env!("CARGO_BIN_EXE_bwz");
+/// The command under test: the one that was built with the tests, or what `BWZ_TEST_COMMAND` names.
+pub fn bwz() -> String {
+    std::env::var("BWZ_TEST_COMMAND").unwrap_or_else(|_| env!("CARGO_BIN_EXE_bwz").into())
+}
 
 /// Commands run in `work`. `bin`, at the front of their path, holds bwz.
 pub struct Scratch(TempDir);
@@ -34,7 +37,7 @@ impl Scratch {
 
     /// Puts bwz on the path under another name.
     pub fn link(&self, name: &str) {
-        symlink(BWZ, self.0.path().join("bin").join(name)).unwrap();
+        symlink(bwz(), self.0.path().join("bin").join(name)).unwrap();
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -99,7 +102,7 @@ impl Scratch {
             return "bwz".into();
         }
         let copy = self.0.path().join("bin/copy");
-        fs::copy(BWZ, &copy).unwrap();
+        fs::copy(bwz(), &copy).unwrap();
         self.ok("chmod 755 .. ../bin; chmod 777 .");
         format!("setpriv --reuid=65534 --regid=65534 --clear-groups {}", copy.display())
     }

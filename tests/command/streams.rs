@@ -110,7 +110,7 @@ fn streams_that_do_not_block_are_waited_for() {
             [(); 2].map(|()| UnixStream::pair().unwrap());
         [&stdin, &stdout].iter().for_each(|end| end.set_nonblocking(true).unwrap());
         let mut child = here
-            .command(BWZ)
+            .command(bwz())
             .arg(flag)
             .stdin(OwnedFd::from(stdin))
             .stdout(OwnedFd::from(stdout))
@@ -138,7 +138,7 @@ fn holes_do_not_cost_another_writer_its_bytes() {
     let file = bwz::compress(&data).unwrap();
     let shared = std::fs::File::create(here.path("out")).unwrap();
     let mut child = here
-        .command(BWZ)
+        .command(bwz())
         .arg("-d")
         .stdin(std::process::Stdio::piped())
         .stdout(shared.try_clone().unwrap())

@@ -16,7 +16,7 @@ use std::ffi::OsString;
 use arguments::manual;
 use arguments::task::{self, Task};
 use operations::{each_file, list};
-use report::failure::Status;
+use report::failure::{Failure, Status};
 use report::text;
 
 /// Runs the command and returns its exit code. It takes over the process's signals and panic hook.
@@ -46,7 +46,10 @@ fn run(args: Vec<OsString>, own_command: Option<Vec<OsString>>) -> Status {
         Ok(Task::Extract(settings)) => archives::extract::run(&settings),
         Ok(Task::Members(settings)) => archives::members::run(&settings),
         Ok(Task::Diff(settings)) => archives::diff::run(&settings),
-        Ok(Task::Bench(settings)) => bench::run(&bench::Settings { own_command, ..settings }),
+        Ok(Task::Bench(settings)) => own_command
+            .map_or_else(|| std::env::current_exe().map(|path| vec![path.into()]), Ok)
+            .map_err(|error| Failure::io("bwz's own program", &error))
+            .and_then(|own_command| bench::run(&bench::Settings { own_command, ..settings })),
         Ok(Task::Generate(page)) => manual::print(page).map(|()| Status::Done),
         Err(help) if !help.use_stderr() && system::stdout().is_err() => {
             files::output::Output::print("").map(|()| Status::Done)

@@ -123,7 +123,7 @@ static GROUPS: [(&str, &[Flag]); 6] = [
         operation("members", Members, "List the members of the archive FILE; -v tells more"),
         operation("diff", Diff, "Compare the archive FILE with the tree here or in --root; exit 1 if they differ"),
         operation("repair", Repair, "Repair a damaged file that has parity, in place or to -o"),
-        operation("bench", Bench, "Race bwz and other compressors on the files"),
+        operation("bench", Bench, "Race bwz and other compressors on the files, and on a tar of each directory"),
         option("range", PARTIAL, ("OFFSET:LENGTH", |arg| arg.value_parser(size::parse_range)),
             "With -d: only those bytes, to standard output or -o"),
         switch("recover", PARTIAL, "With -d: save all that is intact in a damaged file"),

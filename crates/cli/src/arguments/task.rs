@@ -394,6 +394,8 @@ impl Flags {
         let size_flag = |name| self.value::<u64>(name).map(|size| format!("--{name}={size}"));
         Ok(bench::Settings {
             files,
+            recursive: self.has("recursive"),
+            exclusions: self.patterns()?,
             levels: self.levels(|name| self.has(name)),
             format: self.value("format"),
             threads: self.value("threads"),
@@ -405,7 +407,7 @@ impl Flags {
                     self.last_of(&["recompress", "no-recompress"]).map(|flag| format!("--{flag}")),
                 )
                 .collect(),
-            own_command: None,
+            own_command: Vec::new(),
             memory_flag: size_flag("memory"),
             rivals: self.has("against").then(|| self.values::<Vec<_>>("against").concat()),
             runs: self.value("runs").unwrap_or(3),

@@ -149,9 +149,7 @@ pub fn line_up(settings: &Settings) -> Result<(Vec<Entrant>, Vec<String>), Failu
     let mut entrants = Vec::new();
     for (format, level) in own_levels(settings) {
         entrants.extend(
-            thread_counts(true)
-                .into_iter()
-                .map(|threads| own(settings, &own_path, format, level, threads)),
+            thread_counts(true).into_iter().map(|threads| own(settings, format, level, threads)),
         );
     }
     let mut skipped = Vec::new();
@@ -200,16 +198,15 @@ fn command(start: &[OsString], flags: &[&[String]]) -> Vec<OsString> {
     start.iter().cloned().chain(flags.concat().into_iter().map(OsString::from)).collect()
 }
 
-fn own(settings: &Settings, path: &Path, format: Format, level: u32, threads: usize) -> Entrant {
+fn own(settings: &Settings, format: Format, level: u32, threads: usize) -> Entrant {
     let common: Vec<_> = ["-c".into(), format!("-T{threads}")]
         .into_iter()
         .chain(settings.memory_flag.clone())
         .collect();
     let mut how = vec![format!("-{level}"), format!("--format={}", format.extension())];
     how.extend(settings.bwz_flags.iter().filter(|_| format == Format::Bwz).cloned());
-    let start = settings.own_command.clone().unwrap_or_else(|| vec![path.into()]);
     let [compress, decompress] =
-        [&how[..], &["-d".into()]].map(|way| command(&start, &[&common, way]));
+        [&how[..], &["-d".into()]].map(|way| command(&settings.own_command, &[&common, way]));
     let mut name = format!("bwz {}-{level}", if format == Format::Bz2 { ".bz2 " } else { "" });
     name.extend(
         how.iter().filter(|flag| flag.ends_with("recompress")).map(|flag| format!(" {flag}")),

@@ -5,24 +5,29 @@ mod json;
 mod plot;
 mod race;
 mod results;
+mod samples;
 mod table;
+mod track;
+mod verdict;
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Duration;
 
 pub use entrants::{RIVALS_HELP, Rival, parse_rivals};
 
 use crate::files::output::{Existing, Output};
 use crate::files::syncs::Syncs;
-use crate::files::walk;
 use crate::operations::settings::Verbosity;
 use crate::report::failure::{Failure, Status};
-use crate::report::text;
-use bwz_archive::Patterns;
+use crate::report::{progress, text};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub files: Vec<PathBuf>,
+    /// Whether a directory's files race one by one, in place of its tar.
+    pub recursive: bool,
+    pub exclusions: Vec<Vec<u8>>,
     /// Empty for a few typical ones.
     pub levels: Vec<u32>,
     pub format: Option<bwz::Format>,
@@ -30,8 +35,8 @@ pub struct Settings {
     pub threads: Option<usize>,
     /// Handed on to bwz: when it writes `.bwz`, and always.
     pub bwz_flags: Vec<String>,
-    /// How to start bwz, unless that is the current program.
-    pub own_command: Option<Vec<std::ffi::OsString>>,
+    /// How to start bwz.
+    pub own_command: Vec<std::ffi::OsString>,
     pub memory_flag: Option<String>,
     /// `None` for gzip and bzip2.
     pub rivals: Option<Vec<Rival>>,
@@ -41,15 +46,18 @@ pub struct Settings {
     pub verbosity: Verbosity,
 }
 
-/// A file to race on.
-pub struct Sample {
-    pub path: PathBuf,
-    pub len: u64,
-}
-
 pub fn run(settings: &Settings) -> Result<Status, Failure> {
-    let samples = samples(&settings.files)?;
-    // Made first, so that a bad path does not cost a whole race.
+    let track = track::Track::new()?;
+    let bar = match settings.verbosity {
+        Verbosity::Quiet => indicatif::ProgressBar::hidden(),
+        _ => progress::bar(Some(1), "[{bar:25}] {percent:>3}% {elapsed} {wide_msg}"),
+    };
+    if !bar.is_hidden() {
+        // One turn on a large tar takes long, and the clock shows that the race goes on.
+        bar.enable_steady_tick(Duration::from_millis(500));
+    }
+    let (samples, status) = samples::gather(settings, &track, &bar)?;
+    // Made before the race, so that a bad path does not cost all of it.
     let plot_output = settings
         .plot
         .as_ref()
@@ -57,9 +65,10 @@ pub fn run(settings: &Settings) -> Result<Status, Failure> {
         .transpose()?;
     let (entrants, skipped) = entrants::line_up(settings)?;
     for name in &skipped {
-        text::say(format_args!("bwz: {name} is not installed; skipped"));
+        bar.suspend(|| text::say(format_args!("bwz: {name} is not installed; skipped")));
     }
-    let report = race::run(settings, samples, entrants, skipped)?;
+    let report = race::run(settings.runs, samples, (entrants, skipped), &track, &bar)?;
+    bar.finish_and_clear();
 
     Output::print(if settings.json {
         crate::report::text::safe_json(&json::render(&report))
@@ -71,36 +80,10 @@ pub fn run(settings: &Settings) -> Result<Status, Failure> {
         written.map_err(|error| Failure::write(output.sink.name(), &error))?;
         output.commit(None, false, &Syncs::new("bwz", true))?;
     }
-    Ok(if report.failures.is_empty() { Status::Done } else { Status::Trouble })
+    Ok(if report.failures.is_empty() { status } else { Status::Trouble })
 }
 
 /// An earlier plot is overwritten. Any other file is not, in case `--plot` swallowed an input's name.
 fn is_plot(path: &std::path::Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("svg"))
-}
-
-fn samples(named: &[PathBuf]) -> Result<Vec<Sample>, Failure> {
-    let paths = named.iter().flat_map(|path| {
-        if path.is_dir() {
-            walk::files_in(path, &Patterns::default()).map(|found| Ok(found?.0)).collect()
-        } else {
-            vec![Ok(path.clone())]
-        }
-    });
-    let sample = |path: Result<PathBuf, Failure>| {
-        let path = path?;
-        let metadata = path.metadata().map_err(|error| Failure::io(text::shown(&path), &error))?;
-        if !metadata.is_file() {
-            return Err(Failure::about(
-                text::shown(path),
-                "--bench reads each file many times, so it must be a regular one",
-            ));
-        }
-        Ok(Sample { path, len: metadata.len() })
-    };
-    let samples = paths.map(sample).collect::<Result<Vec<_>, _>>()?;
-    if samples.iter().all(|sample| sample.len == 0) {
-        return Err(Failure::trouble("there is no data to race on"));
-    }
-    Ok(samples)
 }

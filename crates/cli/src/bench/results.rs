@@ -1,7 +1,7 @@
 //! What a race measured, and the figures that follow from it.
 
-use super::Sample;
 use super::entrants::Entrant;
+use super::samples::Sample;
 
 /// The rivals that the other rows are compared with.
 pub const BASELINES: [&str; 2] = ["gzip", "bzip2"];
@@ -134,7 +134,10 @@ impl Report {
     /// Such as `3 files, 1,000 bytes`; a lone file by its name.
     pub fn subject(&self) -> String {
         let what = match &self.samples[..] {
-            [only] => crate::report::text::shown(&only.path),
+            [only] => only.label(),
+            many if many.iter().any(|sample| sample.tar.is_some()) => {
+                format!("{} inputs", many.len())
+            }
             many => format!("{} files", many.len()),
         };
         format!("{what}, {} bytes", crate::report::size::grouped(self.original_len()))
@@ -172,7 +175,7 @@ mod tests {
 
     #[test]
     fn medians_ratios_and_marks() {
-        let samples = [0, 1].map(|_| Sample { path: "a".into(), len: 6_000_000 }).into();
+        let samples = [0, 1].map(|_| Sample { path: "a".into(), tar: None, len: 6_000_000 }).into();
         let rows =
             vec![row(100, [3.0, 1.0, 2.0], 1.0), row(100, [4.0; 3], 2.0), row(200, [1.0; 3], 3.0)];
         let report = Report { samples, runs: 3, rows, skipped: vec![], failures: vec![] };

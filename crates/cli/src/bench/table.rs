@@ -1,6 +1,7 @@
 //! The results for people.
 
 use super::results::{BASELINES, Report, Score, Speed, baseline};
+use super::verdict;
 use crate::operations::settings::Verbosity;
 use crate::report::size;
 use crate::report::text;
@@ -24,12 +25,15 @@ pub fn render(report: &Report, verbosity: Verbosity) -> String {
         format!("{}, {} cores; {}\n\n", machine::cpu_name(), machine::cores(), versions.join(", "));
     if verbosity == Verbosity::Verbose && report.samples.len() > 1 {
         for (index, sample) in report.samples.iter().enumerate() {
-            let (name, len) = (text::shown(&sample.path), size::grouped(sample.len));
+            let (name, len) = (sample.label(), size::grouped(sample.len));
             output += &format!("{name}, {len} bytes\n{}\n", table(&report.scores(Some(index))));
         }
     }
     let runs = format!("{} run{}", report.runs, if report.runs == 1 { "" } else { "s" });
-    output + &format!("{}, {runs}\n{}\n{LEGEND}", report.subject(), table(&report.scores(None)))
+    let scores = report.scores(None);
+    output += &format!("{}, {runs}\n{}\n{LEGEND}", report.subject(), table(&scores));
+    output.extend(verdict::sentence(&scores).map(|sentence| format!("\n{sentence}\n")));
+    output
 }
 
 fn table(scores: &[Score]) -> String {
