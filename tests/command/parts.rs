@@ -42,8 +42,9 @@ fn a_range_comes_from_files_and_pipes_in_both_formats() {
         ("0:1", 0..1),
         ("64k:1K", 65_536..66_560),
         ("65000:70000", 65_000..135_000),
-        ("189990:1G", 189_990..190_000),
-        ("1M:5", 0..0),
+        ("189990:10", 189_990..190_000),
+        ("189990:", 189_990..190_000),
+        ("190000:", 0..0),
         ("7:0", 0..0),
     ];
     for (flag, range) in ranges {
@@ -69,4 +70,22 @@ fn list_and_range_touch_no_other_block() {
     assert_eq!(here.json("bwz -l --json x.bwz")[0]["blocks"], 3);
     assert!(here.ok("bwz -d --range 64k:64k x.bwz") == text()[65_536..131_072]);
     here.run("bwz -d --range 64k:65537 x.bwz").says(2, "block 3");
+}
+
+#[test]
+fn a_range_past_the_end_brings_a_word_on_the_length() {
+    let here = Scratch::with_text();
+    here.ok("bwz --block-size 64k a && bwz -1 --format bz2 a");
+    for (flag, start, place) in [
+        ("189990:11", 189_990, "ends"),
+        ("190000:1", 190_000, "ends"),
+        ("1G:50", 190_000, "starts"),
+        ("190001:", 190_000, "starts"),
+    ] {
+        for line in ["bwz --range R a.bwz", "bwz --range R a.bz2", "cat a.bwz | bwz --range R"] {
+            let ran = here.run(&line.replace('R', flag));
+            ran.says(0, &format!("{place} past the end of the data, which has 190,000 bytes"));
+            assert!(ran.stdout == text()[start..], "{line}, {flag}");
+        }
+    }
 }

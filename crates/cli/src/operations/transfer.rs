@@ -12,6 +12,7 @@ use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::sink::Sink;
 use crate::report::failure::Failure;
+use crate::report::size;
 use crate::system;
 
 /// Enough of an input to tell its format.
@@ -98,7 +99,7 @@ fn decode(
     metered.is_impatient = true;
     let mut decoder = Decoder::seekable(metered, &settings.decoder);
     let result = match &settings.operation {
-        Operation::Range(range) => extract(&mut decoder, range, input.is_seekable(), sink),
+        Operation::Range(range) => extract(settings, &mut decoder, range, input, sink),
         _ => copy_decoded(&mut decoder, sink),
     };
     result.map_err(|error| with_advice(blame(&error, input, sink), &error, input, &decoder))?;
@@ -132,16 +133,37 @@ pub fn copy_decoded(decoder: &mut impl BufRead, sink: &mut Sink) -> Result<(), E
 }
 
 fn extract(
+    settings: &Settings,
     decoder: &mut Decoder<impl Read + Seek>,
     range: &Range<u64>,
-    can_seek: bool,
+    input: &Input,
     sink: &mut Sink,
 ) -> Result<(), Error> {
+    let (mut skipped, before) = (Sink::nowhere(), sink.len());
     decoder.stop_at(range.end);
-    if can_seek {
+    if input.is_seekable() {
         decoder.seek(SeekFrom::Start(range.start))?;
     } else {
-        copy_decoded(&mut decoder.by_ref().take(range.start), &mut Sink::nowhere())?;
+        copy_decoded(&mut decoder.by_ref().take(range.start), &mut skipped)?;
     }
-    copy_decoded(decoder, sink)
+    copy_decoded(decoder, sink)?;
+
+    let len = match sink.len() - before {
+        copied if copied == range.end - range.start => return Ok(()),
+        0 if input.is_seekable() => decoder.seek(SeekFrom::End(0))?,
+        0 => skipped.len(),
+        copied => range.start + copied,
+    };
+    let place = match range.end {
+        _ if range.start > len => "starts",
+        // No length was given.
+        u64::MAX => return Ok(()),
+        _ => "ends",
+    };
+    let len = size::grouped(len);
+    settings.warn(
+        &input.name,
+        format_args!("the range {place} past the end of the data, which has {len} bytes"),
+    );
+    Ok(())
 }
