@@ -1,8 +1,8 @@
 //! Signals that end the program.
 
-use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use nix::libc;
 use signal_hook::consts::signal::*;
 use signal_hook::low_level::{emulate_default_handler, exit};
 
@@ -37,40 +37,23 @@ fn fatal_signals() -> Vec<i32> {
     signals
 }
 
-/// A bit for each signal that is ignored, as under `nohup`. Linux tells in a file. Elsewhere a shell
-/// is asked, which inherits the same and may not trap what it finds ignored.
-fn ignored_signals() -> u64 {
-    let bit = |signal: i32| 1 << (signal - 1);
-    let from_file = || {
-        let status = std::fs::read_to_string("/proc/self/status").ok()?;
-        status
-            .lines()
-            .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok())
-    };
-    let from_shell = || {
-        const SCRIPT: &str =
-            r#"for n; do seen=; trap 'seen=1' $n; kill -$n $$; [ "$seen" ] || echo $n; done"#;
-        let numbers = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2]
-            .map(|signal| signal.to_string());
-        let said = Command::new("/bin/sh")
-            .args(["-c", SCRIPT, "sh"])
-            .args(numbers)
-            .stdin(Stdio::null())
-            .output()
-            .ok()?;
-        str::from_utf8(&said.stdout).ok()?.lines().map(|line| line.parse().ok().map(bit)).sum()
-    };
-    // With no shell either, the usual ones are left as they are.
-    from_file().or_else(from_shell).unwrap_or(bit(SIGHUP) | bit(SIGINT) | bit(SIGQUIT))
+/// Whether it is ignored, as under `nohup`. The safe wrappers of `sigaction` cannot ask without also
+/// setting.
+#[allow(unsafe_code)]
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`. With no new action, the call only writes the
+    // present one into `action`.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 /// Runs `last_words` on another thread when a signal is about to end the program.
 pub fn before_fatal_signal(last_words: fn()) {
     const STACK_BYTES: usize = 256 << 10;
-    let ignored = ignored_signals();
-    let watched = fatal_signals()
-        .into_iter()
-        .filter(move |signal| ignored.unbounded_shr(*signal as u32 - 1) & 1 == 0);
+    let watched = fatal_signals().into_iter().filter(|&signal| !is_ignored(signal));
     // The thread itself takes the signals over, so that they are not lost if it cannot start.
     let (ready, is_ready) = std::sync::mpsc::channel::<()>();
     let watch = move || {
