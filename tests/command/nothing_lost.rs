@@ -130,20 +130,30 @@ fn the_output_is_private_until_whole_and_takes_no_name_that_appeared_meanwhile()
 }
 
 #[test]
-fn owner_mode_and_times_are_copied() {
+fn mode_and_times_are_copied() {
     let here = Scratch::with_text();
     let time = UNIX_EPOCH + Duration::new(1_000_000_000, 123_456_000);
     File::open(here.path("a")).unwrap().set_modified(time).unwrap();
-    // Only root can give the file away.
-    let _ = std::os::unix::fs::chown(here.path("a"), Some(4321), Some(4321));
     fs::set_permissions(here.path("a"), fs::Permissions::from_mode(0o440)).unwrap();
     let attributes = |name| {
         let metadata = here.path(name).metadata().unwrap();
-        (metadata.uid(), metadata.gid(), metadata.mode(), metadata.modified().unwrap())
+        (metadata.mode(), metadata.modified().unwrap())
     };
     let original = attributes("a");
     here.ok("bwz --rm a && bwz -d a.bwz");
     assert_eq!([attributes("a.bwz"), attributes("a")], [original; 2]);
+}
+
+#[test]
+fn the_owner_is_copied() {
+    if root_can("touch f && chown 4321:4322 f") {
+        let here = Scratch::with_text();
+        here.ok("chown 4321:4322 a && bwz --rm a && bwz -d a.bwz");
+        for name in ["a.bwz", "a"] {
+            let metadata = here.path(name).metadata().unwrap();
+            assert_eq!((metadata.uid(), metadata.gid()), (4321, 4322), "{name}");
+        }
+    }
 }
 
 #[test]

@@ -72,8 +72,14 @@ fn a_terminal_gets_a_progress_bar_and_no_compressed_data() {
         );
         assert!(on_terminal("bwz -d").says(1, "").text().contains("not read from a terminal"));
         assert!(on_terminal("echo | bwz -f").says(0, "").text().starts_with("BWZ"));
-        let slow = "{ cat a; sleep 1; cat a; } | bwz -f -o b";
-        assert!(on_terminal(slow).says(0, "").text().contains("B/s"));
-        assert_eq!(on_terminal(&format!("{slow} -q")).says(0, "").text(), "");
+        // The input goes on until the bar has been seen.
+        here.write(
+            "feed",
+            "for _ in $(seq 600); do grep -q B/s seen && break; echo; sleep 0.1; done",
+        );
+        assert!(here.says("TERM=xterm script -qfec 'sh feed | bwz -o b' seen").contains("B/s"));
+        // `a` is more than a pipe holds, so the pause starts after the first read.
+        let slow = "{ cat a; sleep 0.5; cat a; } | bwz -qf -o b";
+        assert_eq!(on_terminal(slow).says(0, "").text(), "");
     }
 }
