@@ -81,6 +81,7 @@ impl Inflater {
                 self.read_tokens(&mut reader, lengths, (&mut len, limit), &mut piece.matches)
             });
             (block.span, block.matches) = (start..len, first_match..piece.matches.len());
+            block.read_len = reader.position / 8;
             state.open = stop.and(lengths).map(|lengths| (block.clone(), lengths));
             let is_final = block.is_final;
             piece.blocks.push(block);
@@ -127,7 +128,7 @@ impl Inflater {
             _ => return None,
         };
         *place = reader;
-        Some((Block { is_final, coding, span: 0..0, matches: 0..0 }, lengths))
+        Some((Block { is_final, coding, span: 0..0, matches: 0..0, read_len: 0 }, lengths))
     }
 
     /// Returns why it stopped, unless the block has ended. It never stops within a token.

@@ -21,6 +21,7 @@
 
 // From bytes to pieces.
 mod inflate;
+mod restarts;
 mod signatures;
 mod split;
 
@@ -30,6 +31,7 @@ mod layout;
 mod rebuild;
 mod tuning;
 mod unfold;
+mod unfolded;
 
 // What the usual encoders would do.
 mod chains;
@@ -46,4 +48,5 @@ mod piece;
 pub use layout::{MAX_ORIGINAL_LEN, MAX_UNFOLDED_LEN};
 pub use rebuild::rebuild;
 pub use split::{LOOKAHEAD, Split, Splitter};
-pub use unfold::{Frame, Unfolded};
+pub use unfold::Frame;
+pub use unfolded::{Stream, Unfolded};

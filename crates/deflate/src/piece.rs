@@ -69,6 +69,8 @@ pub(crate) struct Block {
     /// Its part of the piece's plain bytes, and of its matches.
     pub span: Range<usize>,
     pub matches: Range<usize>,
+    /// How many whole bytes of the stream the piece has up to this block's end.
+    pub read_len: usize,
 }
 
 #[derive(Default)]

@@ -45,6 +45,11 @@ pub(crate) enum Hint {
     Image,
 }
 
+/// The greatest distance in a window, whose last bytes zlib keeps free for its lookahead.
+pub(crate) const fn zlib_reach(window_len: usize) -> usize {
+    window_len - MAX_MATCH_LEN - MIN_MATCH_LEN - 1
+}
+
 const fn zlib(level: usize) -> Settings {
     let [good_len, lazy_len, nice_len, chain] = [
         [4, 4, 8, 4],
@@ -57,8 +62,7 @@ const fn zlib(level: usize) -> Settings {
         [32, 128, 258, 1024],
         [32, 258, 258, 4096],
     ][level - 1];
-    // zlib keeps the window's last bytes free for its lookahead.
-    let max_distance = WINDOW_LEN - MAX_MATCH_LEN - MIN_MATCH_LEN - 1;
+    let max_distance = zlib_reach(WINDOW_LEN);
     let (hash, is_greedy) = (Hash::Three15, level <= 3);
     Settings { hash, is_greedy, chain, good_len, lazy_len, nice_len, min_len: 3, max_distance }
 }

@@ -9,6 +9,8 @@ use crate::settings::Hint;
 
 /// A gzip header whose name or comment is longer is not believed, so a false one costs little.
 const MAX_TEXT_LEN: usize = 1024;
+/// A flag in the second byte of a zlib header.
+const HAS_DICTIONARY: u8 = 0x20;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Start {
@@ -25,7 +27,7 @@ pub(crate) fn find(bytes: &[u8], span: Range<usize>) -> Option<Start> {
     dispatch!(simd => {
         let mut at = span.start;
         while let Some(window) = bytes[at..].first_chunk().filter(|_| at + 64 <= span.end) {
-            for offset in set_bits(signature_pairs(simd, window)) {
+            for offset in set_bits(signature_starts(simd, window)) {
                 if let Some(start) = start_at(bytes, at + offset) {
                     return Some(start);
                 }
@@ -36,16 +38,23 @@ pub(crate) fn find(bytes: &[u8], span: Range<usize>) -> Option<Start> {
     })
 }
 
-/// Where two bytes may start a signature.
+/// Where a few bytes may start a signature.
 #[inline(always)]
-fn signature_pairs(simd: impl Simd, window: &[u8; 65]) -> u64 {
-    let (first, second) = (window.first_chunk().expect("64"), window.last_chunk().expect("64"));
+fn signature_starts(simd: impl Simd, window: &[u8; 66]) -> u64 {
+    let from = |at: usize| -> &[u8; 64] { window[at..].first_chunk().expect("64") };
+    let (first, second, third) = (from(0), from(1), from(2));
+    // The bits that all zlib headers share, and those of a dynamic block.
+    let mut wrong_bits = [0; 64];
+    for (at, bits) in wrong_bits.iter_mut().enumerate() {
+        *bits = (first[at] & 0x8f ^ 8) | second[at] & HAS_DICTIONARY | (third[at] & 6 ^ 4);
+    }
+    let small_zlib = any_of(simd, &wrong_bits, [0]);
     let zlib = any_of(simd, first, [0x78]) & any_of(simd, second, [0x01, 0x5e, 0x9c, 0xda]);
     let pdf = any_of(simd, first, [b'm']) & any_of(simd, second, *b"\n\r");
     let gzip = any_of(simd, first, [0x1f]) & any_of(simd, second, [0x8b]);
     let zip = any_of(simd, first, [b'P']) & any_of(simd, second, [b'K']);
     let png = any_of(simd, first, [b'I']) & any_of(simd, second, [b'D']);
-    zlib | pdf | gzip | zip | png
+    zlib | small_zlib | pdf | gzip | zip | png
 }
 
 #[inline(always)]
@@ -62,6 +71,10 @@ fn start_at(bytes: &[u8], signature_at: usize) -> Option<Start> {
     let mut chunk_left = None;
     let (header_len, hint) = match rest {
         [0x78, 0x01 | 0x5e | 0x9c | 0xda, ..] => (2, zlib_hint(rest)?),
+        // The headers for smaller windows are common in text and in noise, so more must fit.
+        [method, _, data @ ..] if method & 0x8f == 8 => {
+            (2, zlib_hint(rest).filter(|_| starts_dynamic_block(data))?)
+        }
         [0x1f, 0x8b, 8, ..] => gzip_header(rest)?,
         [b'P', b'K', 3, 4, ..] => zip_header(rest)?,
         [b'm', b'\n', data @ ..] | [b'm', b'\r', b'\n', data @ ..]
@@ -84,7 +97,6 @@ fn start_at(bytes: &[u8], signature_at: usize) -> Option<Start> {
 }
 
 fn zlib_hint(header: &[u8]) -> Option<Hint> {
-    const HAS_DICTIONARY: u8 = 0x20;
     let &[method, flags] = header.first_chunk()?;
     let is_valid = method & 0x8f == 8
         && flags & HAS_DICTIONARY == 0
@@ -92,6 +104,16 @@ fn zlib_hint(header: &[u8]) -> Option<Hint> {
     is_valid.then_some(
         [Hint::Fastest, Hint::Usual, Hint::Usual, Hint::Smallest][usize::from(flags >> 6)],
     )
+}
+
+/// Whether `data` starts with a dynamic block whose code for code lengths is complete.
+fn starts_dynamic_block(data: &[u8]) -> bool {
+    let Some(bits) = data.first_chunk().map(|bytes| u128::from_le_bytes(*bytes)) else {
+        return false;
+    };
+    let field = |at: u32, len: u32| (bits >> at) as u32 & ((1 << len) - 1);
+    let lens = (0..4 + field(13, 4)).map(|number| field(17 + 3 * number, 3));
+    field(1, 2) == 2 && lens.filter(|&len| len > 0).map(|len| 128 >> len).sum::<u32>() == 128
 }
 
 fn half_at(bytes: &[u8], at: usize) -> Option<usize> {
@@ -131,7 +153,9 @@ mod tests {
 
     #[test]
     fn the_vector_search_finds_what_a_test_of_each_place_does() {
-        let parts: [&[u8]; 9] = [
+        let parts: [&[u8]; 10] = [
+            &bwz_samples::deflated::Deflater { window_bits: 12, ..Default::default() }
+                .zlib(&bwz_samples::text(900, 1)),
             b"x\x01",
             b"x\xda",
             b"x^",

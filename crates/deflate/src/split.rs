@@ -3,8 +3,8 @@
 use crate::inflate::{Inflater, Resume, Stop};
 use crate::piece::{INSERT_LEN, Piece};
 use crate::settings::Hint;
-use crate::signatures;
 use crate::unfold::Frame;
+use crate::{restarts, signatures};
 
 /// [`Splitter::split`] looks at no more input than this.
 pub const LOOKAHEAD: usize = crate::MAX_ORIGINAL_LEN;
@@ -14,7 +14,8 @@ const MAX_GAP_LEN: usize = LOOKAHEAD / 4;
 const MAX_INNER_GAP_LEN: usize = 64 << 10;
 /// A frame takes no further stream once it has this many plain bytes.
 const FRAME_LEN: usize = 1 << 20;
-/// A stream is cut where the frame has this many, so that short streams are never cut.
+/// A stream is cut after each run of this many. One that does not fit the rest of a frame starts
+/// the next, so all copies of a stream are cut at the same places.
 const MAX_FRAME_LEN: usize = FRAME_LEN + FRAME_LEN / 4;
 /// The most plain bytes of nested streams in a frame.
 const MAX_NESTED_LEN: usize = 6 << 20;
@@ -81,15 +82,20 @@ impl Splitter {
         while plain_len < FRAME_LEN && end < MAX_FRAME_LEN {
             let reach = if pieces.is_empty() { MAX_GAP_LEN } else { MAX_INNER_GAP_LEN };
             let limit = MAX_FRAME_LEN - plain_len;
+            let credit = self.credit;
             let Some(mut piece) = self.next_piece(input, (end, reach), &mut stream, limit) else {
                 break;
             };
+            if stream.is_some() && !pieces.is_empty() {
+                (stream, self.credit) = (None, credit);
+                break;
+            }
             self.earn(piece.place.end - std::mem::replace(&mut paid_up_to, piece.place.end));
             self.find_nested(&mut piece, &mut nested_len);
             plain_len += piece.plain.len();
             plain_len += if pieces.is_empty() { 0 } else { piece.place.start - end };
             end = piece.place.end;
-            pieces.push(piece);
+            pieces.extend(restarts::cut(piece));
             if stream.is_some() {
                 break;
             }
@@ -129,7 +135,7 @@ impl Splitter {
             };
             (end, *nested_len) = (piece.place.end, *nested_len + piece.plain.len());
             let is_full = piece.plain.len() - piece.history_len >= FRAME_LEN;
-            outer.nested.push(piece);
+            outer.nested.extend(restarts::cut(piece));
             if stream.is_some() && !is_full && plain.len() - end < crate::codes::WINDOW_LEN {
                 break;
             }

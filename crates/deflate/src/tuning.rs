@@ -7,7 +7,7 @@ use crate::codes::WINDOW_LEN;
 use crate::corrections::Sections;
 use crate::piece::{Piece, tokens};
 use crate::predictor::{Predict, Predictor};
-use crate::settings::{Hint, PRESETS, Settings};
+use crate::settings::{Hint, PRESETS, Settings, zlib_reach};
 
 /// Settings are compared on this many bytes.
 const TRIAL_LEN: usize = 12 << 10;
@@ -44,7 +44,14 @@ impl Tuner {
 
         let span = trial_span(piece, failed_at);
         let mut fewest = usize::MAX;
-        for candidate in [*settings].into_iter().chain(PRESETS) {
+        let reach = short_reach(piece);
+        let variants = |preset: Settings| {
+            let reach = reach.filter(|&reach| reach < preset.max_distance);
+            [preset]
+                .into_iter()
+                .chain(reach.map(|max_distance| Settings { max_distance, ..preset }))
+        };
+        for candidate in [*settings].into_iter().chain(PRESETS.into_iter().flat_map(variants)) {
             if let Some(misses) = misses(piece, &span, candidate, &mut self.tables, fewest) {
                 (*settings, fewest) = (candidate, misses);
             }
@@ -56,6 +63,14 @@ impl Tuner {
         let sections = Sections::of(piece, *settings, &mut self.tables, |_, _| false);
         (*settings, sections.expect("it never gives up"))
     }
+}
+
+/// The reach of the smallest of zlib's windows that holds all matches, if the piece is longer than that.
+/// Only a zlib header states the window, and even that may overstate it.
+fn short_reach(piece: &Piece) -> Option<usize> {
+    let farthest = piece.matches.iter().map(|found| usize::from(found.distance)).max()?;
+    let reach = (9..15).map(|bits| zlib_reach(1 << bits)).find(|&reach| reach >= farthest)?;
+    (reach < piece.plain.len()).then_some(reach)
 }
 
 /// Around the failure, but if possible after a whole window of known tokens: only then do settings

@@ -9,6 +9,7 @@ use crate::piece::{Block, Coding, Match, Piece};
 use crate::rebuild::rebuild_with;
 use crate::settings::Settings;
 use crate::tuning::Tuner;
+use crate::unfolded::{Stream, Unfolded, join};
 
 /// A piece stays as it is if its corrections take more than one part in this many of its bytes.
 /// They shrink to about half, and inflating seldom gains more than a quarter.
@@ -18,14 +19,6 @@ const MAX_CORRECTED_SHARE: usize = 2;
 pub struct Frame {
     pub(crate) original: Vec<u8>,
     pub(crate) pieces: Vec<Piece>,
-}
-
-/// A frame with its streams inflated.
-pub struct Unfolded {
-    /// What [`rebuild`](crate::rebuild) takes.
-    pub bytes: Vec<u8>,
-    /// How many of them are not the streams' plain bytes or the gaps between them.
-    pub side_len: usize,
 }
 
 impl Frame {
@@ -49,22 +42,24 @@ impl Frame {
             outline: Vec::new(),
             corrections: Sections::default(),
             content: Vec::new(),
+            content_len: 0,
             matches: Vec::new(),
         };
         let chosen = writer.choose(&self.pieces);
-        (!chosen.is_empty()).then(|| writer.write_list(&self.original, chosen))?;
+        let mut streams =
+            (!chosen.is_empty()).then(|| writer.write_list(&self.original, chosen))?;
 
         let Writer { outline, corrections, content, matches, .. } = writer;
-        let sections = [outline, corrections.runs, corrections.kinds, corrections.sources];
-        let mut bytes = Vec::new();
-        sections.iter().for_each(|section| varint::write(&mut bytes, section.len() as u64));
-        sections.iter().for_each(|section| bytes.extend_from_slice(section));
-        let side_len = bytes.len();
-        bytes.reserve_exact(content.iter().map(|part| part.len()).sum());
-        content.iter().for_each(|part| bytes.extend_from_slice(part));
+        let side = [outline, corrections.runs, corrections.kinds, corrections.sources];
+        let (bytes, starts @ [.., side_len]) = join(&side, &content);
+        for Stream { side, content, .. } in &mut streams {
+            for (span, start) in side.iter_mut().chain([content]).zip(starts) {
+                *span = start + span.start..start + span.end;
+            }
+        }
 
         let rebuilt = rebuild_with(&bytes, self.original.len(), matches.iter())?;
-        (rebuilt == self.original).then_some(Unfolded { bytes, side_len })
+        (rebuilt == self.original).then_some(Unfolded { bytes, side_len, streams })
     }
 }
 
@@ -81,6 +76,7 @@ struct Writer<'a> {
     outline: Vec<u8>,
     corrections: Sections<Vec<u8>>,
     content: Vec<&'a [u8]>,
+    content_len: usize,
     /// Those of each piece, in the order in which pieces are rebuilt.
     matches: Vec<&'a [Match]>,
 }
@@ -99,17 +95,42 @@ impl<'a> Writer<'a> {
         varint::write(&mut self.outline, number as u64);
     }
 
-    fn write_list(&mut self, bytes: &'a [u8], list: Vec<Chosen<'a>>) {
+    fn add_content(&mut self, bytes: &'a [u8]) {
+        self.content.push(bytes);
+        self.content_len += bytes.len();
+    }
+
+    fn side_lens(&self) -> [usize; 4] {
+        let Sections { runs, kinds, sources } = &self.corrections;
+        [&self.outline, runs, kinds, sources].map(Vec::len)
+    }
+
+    /// The spans of the streams that are returned count from the start of each section.
+    fn write_list(&mut self, bytes: &'a [u8], list: Vec<Chosen<'a>>) -> Vec<Stream> {
         self.number(list.len());
-        let mut end = 0;
+        let (mut end, mut streams) = (0, Vec::new());
         for chosen in list {
-            let gap = &bytes[end..chosen.piece.place.start];
-            end = chosen.piece.place.end;
+            let (gap, settings) = (&bytes[end..chosen.piece.place.start], chosen.settings);
             self.number(gap.len());
-            self.content.push(gap);
+            self.add_content(gap);
+            // Pieces that touch belong to one stream.
+            let mut stream = streams.pop_if(|_| gap.is_empty()).unwrap_or_else(|| Stream {
+                original: chosen.piece.place.clone(),
+                content: self.content_len..self.content_len,
+                side: self.side_lens().map(|len| len..len),
+                piece_count: 0,
+                settings: [settings; 2],
+            });
+            end = chosen.piece.place.end;
             self.write_piece(chosen);
+            (stream.original.end, stream.content.end) = (end, self.content_len);
+            stream.side.iter_mut().zip(self.side_lens()).for_each(|(span, len)| span.end = len);
+            stream.piece_count += 1;
+            stream.settings[1] = self.settings.unwrap_or(settings);
+            streams.push(stream);
         }
-        self.content.push(&bytes[end..]);
+        self.add_content(&bytes[end..]);
+        streams
     }
 
     fn write_piece(&mut self, Chosen { piece, settings, corrections }: Chosen<'a>) {
@@ -135,7 +156,7 @@ impl<'a> Writer<'a> {
         }
         self.number(piece.plain.len());
         if nested.is_empty() {
-            self.content.push(&piece.plain);
+            self.add_content(&piece.plain);
         } else {
             self.write_list(&piece.plain, nested);
         }

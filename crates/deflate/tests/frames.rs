@@ -1,7 +1,7 @@
 //! Frames beside zlib: its streams are predicted, and whatever is unfolded comes back.
 
 use bwz_deflate::{Splitter, rebuild};
-use bwz_samples::deflated::{self, gzip, zlib};
+use bwz_samples::deflated::{self, Deflater, Flush, gzip, zip_member, zlib};
 
 #[derive(Debug, Default)]
 struct Totals {
@@ -55,6 +55,50 @@ fn streams_are_found_in_every_wrapper_and_go_on_from_frame_to_frame() {
             );
             assert!(totals.side_len < 100 + file.len() / 25, "{kind}: {totals:?}");
         }
+    }
+}
+
+#[test]
+fn small_windows_and_full_flushes_are_predicted() {
+    let text = bwz_samples::text(100_000, 1);
+    for level in [1, 6, 9] {
+        let usual = Deflater { level, ..Deflater::default() };
+        let windows = (9..15).map(|window_bits| Deflater { window_bits, ..usual });
+        let flushes = [2000, 40_000].map(|it| Deflater { flush: Some((Flush::Full, it)), ..usual });
+        for deflater in windows.chain(flushes) {
+            for file in [deflater.zlib(&text), deflater.gzip(&text), gzip(&deflater.zlib(&text), 1)]
+            {
+                let totals = unfold_all(&file);
+                assert!(totals.unfolded_len > text.len(), "{deflater:?}: {totals:?}");
+                assert!(totals.side_len < file.len() / 50, "{deflater:?}: {totals:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_full_flush_may_lie_anywhere_in_the_chunks_of_a_png() {
+    let text = bwz_samples::text(10_000, 1);
+    let stream = Deflater { flush: Some((Flush::Full, 500)), ..Deflater::default() }.zlib(&text);
+    for chunk_len in [3, 7, 100, 1000] {
+        let totals = unfold_all(&deflated::png_of(&stream, chunk_len));
+        assert!(totals.unfolded_len > text.len(), "{chunk_len}: {totals:?}");
+    }
+}
+
+#[test]
+fn any_streams_of_a_frame_can_be_left_as_they_were() {
+    let member = |(seed, level)| zip_member("a", &bwz_samples::text(9000, seed), level);
+    let mut members: Vec<_> = (0..).zip([1, 1, 6, 6, 1]).map(member).collect();
+    members[2] = zip_member("nested", &members[1], 6);
+    let frame = Splitter::new().split(&members.concat()).frame.unwrap();
+    let unfolded = frame.unfold().unwrap();
+    assert_eq!(unfolded.streams.len(), 5);
+    for set in 1..32 {
+        let chosen: Vec<_> = (0..5).map(|number| set >> number & 1 == 1).collect();
+        let bytes = unfolded.with_only(&chosen, frame.original()).unwrap();
+        assert!(rebuild(&bytes, frame.original().len()).as_deref() == Some(frame.original()));
+        assert_eq!(bytes.len() < unfolded.bytes.len(), set < 31);
     }
 }
 

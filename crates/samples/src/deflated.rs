@@ -2,8 +2,51 @@
 
 use std::io::Write;
 
-use flate2::Compression;
+pub use flate2::FlushCompress as Flush;
 use flate2::write::{DeflateEncoder, GzEncoder, ZlibEncoder};
+use flate2::{Compress, Compression};
+
+/// zlib's rarer settings.
+#[derive(Clone, Copy, Debug)]
+pub struct Deflater {
+    /// From 0 to 9.
+    pub level: u32,
+    /// From 9 to 15.
+    pub window_bits: u8,
+    /// A flush, and the plain bytes before each.
+    pub flush: Option<(Flush, usize)>,
+}
+
+impl Default for Deflater {
+    fn default() -> Self {
+        Self { level: 6, window_bits: 15, flush: None }
+    }
+}
+
+impl Deflater {
+    /// A zlib stream.
+    pub fn zlib(self, data: &[u8]) -> Vec<u8> {
+        let level = Compression::new(self.level);
+        self.run(Compress::new_with_window_bits(level, true, self.window_bits), data)
+    }
+
+    /// A gzip member.
+    pub fn gzip(self, data: &[u8]) -> Vec<u8> {
+        self.run(Compress::new_gzip(Compression::new(self.level), self.window_bits), data)
+    }
+
+    fn run(self, mut state: Compress, data: &[u8]) -> Vec<u8> {
+        let (flush, step) = self.flush.unwrap_or((Flush::None, usize::MAX));
+        let mut stream = Vec::with_capacity(2 * data.len() + 20 * (data.len() / step) + 100);
+        for (part, flush) in
+            data.chunks(step).map(|it| (it, flush)).chain([(&[][..], Flush::Finish)])
+        {
+            state.compress_vec(part, &mut stream, flush).expect("in memory");
+        }
+        assert!(stream.len() < stream.capacity());
+        stream
+    }
+}
 
 /// A gzip member.
 pub fn gzip(data: &[u8], level: u32) -> Vec<u8> {
@@ -47,7 +90,12 @@ pub fn zip_member(name: &str, data: &[u8], level: u32) -> Vec<u8> {
 
 /// The signature and the image data of a PNG, in chunks of `chunk_len` bytes.
 pub fn png(rows: &[u8], level: u32, chunk_len: usize) -> Vec<u8> {
-    let (mut file, stream) = (b"\x89PNG\r\n\x1a\n".to_vec(), zlib(rows, level));
+    png_of(&zlib(rows, level), chunk_len)
+}
+
+/// The same around any zlib `stream`.
+pub fn png_of(stream: &[u8], chunk_len: usize) -> Vec<u8> {
+    let mut file = b"\x89PNG\r\n\x1a\n".to_vec();
     let chunks = stream.chunks(chunk_len).map(|data| [b"IDAT", data].concat());
     for chunk in chunks.chain([b"IEND".into()]) {
         file.extend((chunk.len() as u32 - 4).to_be_bytes());

@@ -2,10 +2,18 @@
 
 #[cfg(not(target_family = "wasm"))]
 pub mod deflated;
+#[cfg(not(target_family = "wasm"))]
+pub mod mixtures;
 mod records;
 
 use fastrand::Rng;
 pub use records::{has_record, reseal, reseal_annotations, reseal_index};
+
+/// The seeds of a random test: `quick` of them, unless `BWZ_TEST_SEEDS` and `BWZ_TEST_FIRST_SEED` say otherwise.
+pub fn seeds(quick: u64) -> std::ops::Range<u64> {
+    let number = |name, usual| std::env::var(name).map_or(usual, |it| it.parse().expect(name));
+    number("BWZ_TEST_FIRST_SEED", 0)..number("BWZ_TEST_SEEDS", quick)
+}
 
 /// Calls `append` until `len` bytes stand.
 fn grow(len: usize, seed: u64, mut append: impl FnMut(&mut Vec<u8>, &mut Rng)) -> Vec<u8> {
@@ -147,6 +155,21 @@ pub fn records(len: usize, seed: u64) -> Vec<u8> {
         address = address.wrapping_add(8 * rng.u32(1..4));
         let fields = [address, 8, data.len() as u32 / 12];
         data.extend(fields.iter().flat_map(|field| field.to_le_bytes()));
+    })
+}
+
+/// Lines of `count` numbers, of which one in `calm` changes from line to line. Deflate mostly codes
+/// them better than block sorting does.
+pub fn gauges(len: usize, count: usize, calm: usize, seed: u64) -> Vec<u8> {
+    let mut fields = vec![String::new(); count];
+    grow(len, seed, |data, rng| {
+        for field in &mut fields {
+            if field.is_empty() || rng.u32(..calm as u32) == 0 {
+                *field = format!("{},", rng.u32(..1000));
+            }
+            data.extend(field.bytes());
+        }
+        data.push(b'\n');
     })
 }
 
