@@ -7,6 +7,8 @@
 mod codes;
 #[deny(unsafe_code)]
 mod stream;
+#[cfg(test)]
+mod tests;
 
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;

@@ -68,11 +68,25 @@ fn guarded(work: impl FnOnce() -> Result<Code, Error>) -> Result<Code, Error> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(Error::Internal("a panic".into())))
 }
 
+/// Recompression goes by estimates. So that the bound holds even if they fail, a result that does not
+/// fit is made again without it.
 pub fn compress(input: &mut &[u8], room: &mut Room, format: c_int, level: c_int) -> Code {
-    let mut stream = Stream::encoder();
-    let is_set = stream.set(FORMAT, format as u64) == Code::Ok
-        && (level == 0 || stream.set(LEVEL, level as u64) == Code::Ok);
-    if is_set { stream.process(input, room, FINISH) } else { Code::Usage }
+    let attempt = |input: &mut &[u8], room: &mut Room, may_recompress: bool| {
+        let mut stream = Stream::encoder();
+        let is_set = stream.set(FORMAT, format as u64) == Code::Ok
+            && (level == 0 || stream.set(LEVEL, level as u64) == Code::Ok)
+            && (may_recompress || stream.set(RECOMPRESS, 0) == Code::Ok);
+        if is_set { stream.process(input, room, FINISH) } else { Code::Usage }
+    };
+    let (mut unread, room_len) = (*input, room.len());
+    let mut unused = &mut **room;
+    let code = attempt(&mut unread, &mut unused, true);
+    if code == Code::More {
+        return attempt(input, room, false);
+    }
+    let used_len = room_len - unused.len();
+    (*input, *room) = (unread, &mut std::mem::take(room)[used_len..]);
+    code
 }
 
 /// With all input at hand, damage can be repaired from parity.
