@@ -168,7 +168,7 @@ impl EncoderOptions {
     }
 
     /// Uses the window that the command does, whichever level and format are chosen: 128 MiB, 1 GiB
-    /// from level 8 on, and none for `.bz2`.
+    /// from level 8 on or with recompression, and none for `.bz2`.
     pub fn usual_window(mut self) -> Self {
         self.window = WindowChoice::Usual;
         self
@@ -202,7 +202,8 @@ impl EncoderOptions {
         match (self.window, self.format, self.chosen_level()) {
             (WindowChoice::Bytes(bytes), ..) => bytes,
             (WindowChoice::None, ..) | (_, Format::Bz2, _) => 0,
-            (_, _, ..8) => 128 << 20,
+            // Unfolded streams take several times the room, and their copies must stay within reach.
+            (_, _, ..8) if !matches!(self.recompression, Recompression::On) => 128 << 20,
             _ => 1 << 30,
         }
     }

@@ -127,6 +127,7 @@ pub struct Scanner {
     table: Table,
     /// Scanning starts only once a repeat could be far, so a small input costs nothing.
     has_started: bool,
+    starts_early: bool,
     fan_in: FanIn,
     /// Where the sources of the latest repeats ended.
     expected: [u64; 4],
@@ -154,6 +155,7 @@ impl Scanner {
             window: Window::default(),
             table: Table::new(settings.window),
             has_started: false,
+            starts_early: false,
             fan_in: FanIn::default(),
             expected: [0; 4],
             number: 0,
@@ -210,6 +212,11 @@ impl Scanner {
         Ok(&mut self.bytes[self.literal_len..end])
     }
 
+    /// Scans from the next chunk on, even if no repeat could be far yet.
+    pub fn start_early(&mut self) {
+        self.starts_early = true;
+    }
+
     /// Offers memory for the next block.
     pub fn reuse(&mut self, buffer: &mut Buffer) {
         if self.bytes.is_empty() && self.settings.window == 0 {
@@ -223,7 +230,8 @@ impl Scanner {
         let chunk = self.literal_len..self.literal_len + len;
         self.anchors.clear();
         self.repeats.clear();
-        if self.settings.window > 0 && (self.number > 0 || self.literal_len >= FAR_DISTANCE) {
+        let is_due = self.starts_early || self.number > 0 || self.literal_len >= FAR_DISTANCE;
+        if self.settings.window > 0 && is_due {
             self.table.grow(self.position + self.settings.block_len as u64)?;
             self.enter_first_block();
             self.find_repeats(chunk.clone());

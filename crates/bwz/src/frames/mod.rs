@@ -5,10 +5,14 @@
 //! from the first frame on is annotated with a [`table`] of the frames that touch it. On the way out
 //! the frames are rebuilt, and all offsets are turned back into original ones.
 
+mod choice;
+mod chunks;
+mod first_frame;
 mod map;
 mod memory;
 mod reader;
 mod table;
+mod trials;
 mod writer;
 
 pub(crate) use map::SeekMap;

@@ -2,12 +2,11 @@
 
 use std::io::Write;
 
-use bwz_buffer::Buffer;
-use bwz_deflate::{Frame, LOOKAHEAD, Split, Splitter, Unfolded};
+use bwz_deflate::{Frame, LOOKAHEAD, Split, Splitter};
 
+use super::choice::{Candidate, Chooser, Span};
 use super::memory::{self, UNFOLD_BYTES};
 use super::table::FrameLog;
-use crate::block::estimate;
 use crate::runtime::{Job, Pipeline, Workspace};
 use crate::stream::StreamWriter;
 use crate::{EncoderOptions, Error};
@@ -21,6 +20,7 @@ pub(crate) struct FrameWriter {
     taken: usize,
     verify: bool,
     pipeline: Pipeline<UnfoldJob>,
+    chooser: Chooser,
 }
 
 struct UnfoldJob {
@@ -28,45 +28,25 @@ struct UnfoldJob {
     verify: bool,
     gap: Vec<u8>,
     frame: Option<Frame>,
-    /// With the CRC of the original bytes. `None` if those stay as they are.
-    unfolded: Option<(Vec<u8>, u32)>,
+    /// The result: the gap, and then the frame.
+    candidates: Vec<Candidate>,
 }
 
 impl Job for UnfoldJob {
-    fn run(&mut self, workspace: &mut Workspace) {
-        let Some(frame) = &self.frame else { return };
-        let original = frame.original();
-        self.unfolded = frame
-            .unfold()
-            .filter(|unfolded| pays(original, unfolded, &mut workspace.scratch.large))
-            .map(|unfolded| (unfolded.bytes, crc32fast::hash(original)));
+    fn run(&mut self, _: &mut Workspace) {
+        self.candidates.push(Candidate::new(std::mem::take(&mut self.gap), None));
+        let Some(frame) = self.frame.take() else { return };
+        let (mut unfolded, original) = (frame.unfold(), frame.into_original());
         if self.verify {
             let rebuilt = |bytes: &[u8]| bwz_deflate::rebuild(bytes, original.len());
-            self.unfolded.take_if(|(bytes, _)| rebuilt(bytes).as_deref() != Some(original));
+            unfolded.take_if(|it| rebuilt(&it.bytes).as_ref() != Some(&original));
         }
+        self.candidates.push(Candidate::new(original, unfolded));
     }
 
     fn is_trivial(&self) -> bool {
         self.frame.is_none()
     }
-}
-
-/// Block sorting beats deflate on data that shrinks as usual, if the corrections are few. In other
-/// cases both forms are tried.
-fn pays(original: &[u8], unfolded: &Unfolded, scratch: &mut Buffer) -> bool {
-    const MIN_TRUSTED_LEN: usize = 64 << 10;
-    const USUAL_RATIOS: std::ops::Range<usize> = 2..50;
-    const FEW_CORRECTIONS_SHARE: usize = 25;
-    /// A frame's entry in a table, and its share of the records that go with the first one.
-    const ENTRY_LEN: usize = 80;
-    const TRIED_LEN: usize = 1 << 20;
-    let mut coded_len = |bytes: &[u8]| -> usize {
-        bytes.chunks(TRIED_LEN).map(|chunk| estimate::of_bytes(chunk, scratch)).sum()
-    };
-    let is_trusted = original.len() >= MIN_TRUSTED_LEN
-        && USUAL_RATIOS.contains(&(unfolded.bytes.len() / original.len()))
-        && unfolded.side_len < original.len() / FEW_CORRECTIONS_SHARE;
-    is_trusted || coded_len(&unfolded.bytes) + ENTRY_LEN < coded_len(original)
 }
 
 impl FrameWriter {
@@ -75,7 +55,9 @@ impl FrameWriter {
         let stream = StreamWriter::annotated(options, FrameLog::default(), UNFOLD_BYTES)?;
         let capacity = memory::capacity(options.budget, stream.unused_memory()?, UNFOLD_BYTES);
         let (splitter, pipeline) = (Splitter::new(), Pipeline::new(capacity));
-        Ok(Self { stream, splitter, input: Vec::new(), taken: 0, verify: options.verify, pipeline })
+        let chooser = Chooser::new(stream.parameters(), options.budget.memory_limit.is_some());
+        let (input, verify) = (Vec::new(), options.verify);
+        Ok(Self { stream, splitter, input, taken: 0, verify, pipeline, chooser })
     }
 
     pub fn block_len(&self) -> usize {
@@ -100,16 +82,14 @@ impl FrameWriter {
         let input = &self.input[self.taken..];
         let Split { gap_len, frame } = self.splitter.split(input);
         self.taken += gap_len + frame.as_ref().map_or(0, |frame| frame.original().len());
-        if frame.is_none() && self.pipeline.is_empty() {
-            return write_gap(&mut self.stream, &input[..gap_len], output);
-        }
+        let is_idle = frame.is_none() && self.pipeline.is_empty();
         self.pipeline.push(UnfoldJob {
             verify: self.verify,
             gap: input[..gap_len].to_vec(),
             frame,
-            unfolded: None,
+            candidates: Vec::new(),
         });
-        if self.pipeline.is_full() {
+        if is_idle || self.pipeline.is_full() {
             self.write_oldest(output)?;
         }
         Ok(())
@@ -117,20 +97,32 @@ impl FrameWriter {
 
     /// Returns whether there was a job.
     fn write_oldest(&mut self, output: &mut dyn Write) -> Result<bool, Error> {
-        let Some(UnfoldJob { gap, frame, unfolded, .. }) = self.pipeline.pop()? else {
-            return Ok(false);
-        };
-        let original = frame.map(Frame::into_original).unwrap_or_default();
-        write_gap(&mut self.stream, &gap, output)?;
-        let Some((unfolded, crc)) = unfolded else {
-            return write_gap(&mut self.stream, &original, output).map(|()| true);
+        let Some(job) = self.pipeline.pop()? else { return Ok(false) };
+        for candidate in job.candidates {
+            self.chooser.push(candidate);
+            while let Some(span) = self.chooser.pop_due() {
+                self.write_span(span, output)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn write_span(&mut self, span: Span, output: &mut dyn Write) -> Result<(), Error> {
+        let Span { original, unfolded, repeats } = span;
+        let Some(unfolded) = unfolded else {
+            return write_gap(&mut self.stream, &original, output);
         };
         if self.stream.annotator.is_full() {
             self.stream.end_block(output)?;
         }
         self.stream.list_members(&original);
-        self.stream.annotator.add_frame(unfolded.len(), original.len(), crc);
-        self.stream.write_all(&unfolded, output).map(|()| true)
+        self.stream.annotator.add_frame(unfolded.len(), original.len(), crc32fast::hash(&original));
+        let mut start = 0;
+        for end in repeats {
+            self.stream.write_all(&unfolded[std::mem::replace(&mut start, end)..end], output)?;
+            self.stream.expect_repeat(output)?;
+        }
+        self.stream.write_all(&unfolded[start..], output)
     }
 
     fn write_all_input(&mut self, output: &mut dyn Write) -> Result<(), Error> {
@@ -138,6 +130,9 @@ impl FrameWriter {
             self.split(output)?;
         }
         while self.write_oldest(output)? {}
+        while let Some(span) = self.chooser.pop() {
+            self.write_span(span, output)?;
+        }
         Ok(())
     }
 

@@ -9,6 +9,7 @@ mod long_range;
 mod members;
 mod parity;
 mod reading_bz2;
+mod recompressed_sizes;
 mod recompression;
 mod recovery;
 mod resuming;

@@ -192,7 +192,7 @@ static GROUPS: [(&str, &[Flag]); 6] = [
             "What to write; -o NAME.bz2 implies bz2"),
         option("block-size", RACED, SIZE, "64K to 1G, in place of the level's own (bwz only)"),
         option("window", RACED, SIZE,
-            "How far back repeats are found; 0 for independent blocks [default: 128M; 1G at -8, -9]"),
+            "How far back repeats are found; 0 for independent blocks [default: 128M; 1G at -8, -9, --recompress]"),
         option("parity", RACED, ("PERCENT", |arg| arg.value_parser(value_parser!(u32).range(1..=100))),
             "Add this much repair data, from 1 to 100 (bwz only)"),
         switch("recompress", RACED, "See through zip, gzip, PNG and PDF; slower both ways [default at -8, -9]"),

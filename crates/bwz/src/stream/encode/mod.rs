@@ -10,6 +10,7 @@ use std::ops::Range;
 use bwz_buffer::Buffer;
 use bwz_far::Scanner;
 
+use crate::block::BlockParameters;
 use crate::container::members::Lister;
 use crate::container::record::{Kind, MEMBERS, WINDOW};
 use crate::container::window::WindowDescriptor;
@@ -128,6 +129,10 @@ impl<A: Annotator> StreamWriter<A> {
         self.lister.feed(bytes);
     }
 
+    pub fn parameters(&self) -> (WindowDescriptor, BlockParameters) {
+        (self.parameters.descriptor, self.parameters.coding)
+    }
+
     pub fn block_len(&self) -> usize {
         self.parameters.descriptor.block_len
     }
@@ -174,6 +179,14 @@ impl<A: Annotator> StreamWriter<A> {
             }
         }
         Ok(())
+    }
+
+    /// Lets the next bytes match all before them. A repeat that is left to its block may be lost,
+    /// since filters rewrite each copy of machine code differently.
+    pub fn expect_repeat(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.scanner.start_early();
+        self.scan()?;
+        self.digest(output)
     }
 
     fn scan(&mut self) -> Result<(), Error> {

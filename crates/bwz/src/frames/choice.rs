@@ -1,0 +1,401 @@
+//! Choosing the streams that are written unfolded. Nothing here is part of the format.
+//!
+//! A stream costs only what long-range matches leave of it. So a copy is free in the form that its
+//! source was written in, and a stream had better stay as it is if its deflated bytes come again where
+//! they cannot be unfolded: too deep, damaged, or without their header. To see that, frames wait in a
+//! queue. On the way in, each span is costed as if no stream were unfolded and as if all were. Whatever
+//! it would lose is charged to the waiting streams whose bytes it repeats. On the way out, each stream
+//! takes the form that is cheaper after what has been written.
+//!
+//! All of it happens in the order of the input, so threads have no bearing on the result.
+
+use std::collections::{HashSet, VecDeque};
+
+use bwz_deflate::{Stream, Unfolded};
+
+use super::chunks::{self, Chunk, Form, Position, Seen};
+use super::first_frame::FirstFrame;
+use super::trials::{NewBytes, Rates, Trials};
+use crate::block::BlockParameters;
+use crate::container::window::WindowDescriptor;
+
+/// The bytes that may wait, and those for the table of chunks. The smaller pair fits the memory that
+/// is set aside for a frame.
+const LIMITED_MEMORY: (usize, usize) = (10 << 20, 4 << 20);
+const AMPLE_MEMORY: (usize, usize) = (48 << 20, 16 << 20);
+/// A frame's entry in a table, the start of its outline, and the matches that those interrupt.
+const FRAME_COST: u64 = 40;
+/// A long stream that has shrunk this many times has little left to gain. It may also exhaust the
+/// splitter's credit, at another place in each copy.
+const MAX_RATIO: usize = 100;
+const LONG_LEN: usize = 1 << 20;
+/// Deflate too makes good use of a shorter repeat in a stream's content, so a trial must cost that.
+const LONG_REPEAT_LEN: usize = 1024;
+
+/// A span of the input, as it is to be written.
+pub(super) struct Span {
+    pub original: Vec<u8>,
+    pub unfolded: Option<Vec<u8>>,
+    /// Where long repeats start in the unfolded bytes.
+    pub repeats: Vec<usize>,
+}
+
+/// A span of the input with its chunks, which a worker can find.
+#[derive(Default)]
+pub(super) struct Candidate {
+    original: Vec<u8>,
+    unfolded: Option<Unfolded>,
+    streams: Vec<Forms>,
+    /// What follows the last stream.
+    tail: Vec<Chunk>,
+}
+
+/// The chunks of a stream in both forms.
+struct Forms {
+    /// What lies before it.
+    gap: Vec<Chunk>,
+    original: Vec<Chunk>,
+    /// Each with about what deflate spent on it, in [`SPENT_UNITS`] to the byte.
+    side: Vec<(Chunk, u32)>,
+    content: Vec<(Chunk, u32)>,
+}
+
+const SPENT_UNITS: u64 = 256;
+
+impl Candidate {
+    pub fn new(original: Vec<u8>, unfolded: Option<Unfolded>) -> Self {
+        let (mut streams, mut end) = (Vec::new(), 0);
+        if let Some(Unfolded { bytes, streams: places, .. }) = &unfolded {
+            for Stream { original: place, content, side, .. } in places {
+                let weighed = |span, (spent, len): (usize, usize)| {
+                    chunks::cut(bytes, span).into_iter().map(move |chunk| {
+                        let units = SPENT_UNITS * chunk.len() as u64 * spent as u64;
+                        (chunk, units.div_ceil(len as u64).min(u32::MAX.into()) as u32)
+                    })
+                };
+                // Side information shrinks to about half.
+                let side = side.iter().flat_map(|span| weighed(span.clone(), (1, 2)));
+                let content = weighed(content.clone(), (place.len(), content.len()));
+                streams.push(Forms {
+                    gap: chunks::cut(&original, end..place.start),
+                    original: chunks::cut(&original, place.clone()),
+                    side: side.collect(),
+                    content: content.collect(),
+                });
+                end = place.end;
+            }
+        }
+        Self { tail: chunks::cut(&original, end..original.len()), original, unfolded, streams }
+    }
+
+    /// About the memory that it holds.
+    fn memory(&self) -> usize {
+        const STREAM_BYTES: usize = 512;
+        let len = self.original.len() + self.unfolded.as_ref().map_or(0, |it| it.bytes.len());
+        len + len / 16 + STREAM_BYTES * (1 + self.streams.len())
+    }
+
+    fn unfolded_bytes(&self) -> &[u8] {
+        self.unfolded.as_ref().map_or(&[], |unfolded| &unfolded.bytes)
+    }
+
+    /// Whether its streams shrank as most do, and have few corrections.
+    fn is_usual(&self) -> bool {
+        self.unfolded.as_ref().is_some_and(|Unfolded { bytes, side_len, .. }| {
+            (2..50).contains(&(bytes.len() / self.original.len()))
+                && *side_len < self.original.len() / 25
+        })
+    }
+
+    /// The chunks of the streams that `news` has for each, in both forms.
+    fn new_bytes<'a>(&self, news: impl Iterator<Item = &'a New>) -> [NewBytes<'_>; 2] {
+        let [mut original, mut unfolded] = [NewBytes::default(), NewBytes::default()];
+        for new in news {
+            original.parts.extend(new.original.iter().map(|chunk| chunk.of(&self.original)));
+            unfolded.parts.extend(new.unfolded.iter().map(|it| it.of(self.unfolded_bytes())));
+            original.deflated_len += new.original_len();
+            unfolded.deflated_len += new.deflated_len();
+        }
+        [original, unfolded]
+    }
+}
+
+/// The chunks of a stream that are no repeats.
+#[derive(Default)]
+struct New {
+    original: Vec<Chunk>,
+    unfolded: Vec<Chunk>,
+    spent: u64,
+}
+
+impl New {
+    fn of(forms: &Forms, mut is_new: impl FnMut(Form, Chunk) -> bool) -> Self {
+        let original = forms.original.iter().copied().filter(|&it| is_new(Form::Original, it));
+        let mut new = Self { original: original.collect(), ..Self::default() };
+        let len_of = |chunks: &[(Chunk, u32)]| chunks.iter().map(|it| it.0.len()).sum::<usize>();
+        for (chunks, min_len) in [(&forms.side, 0), (&forms.content, len_of(&forms.content) / 2)] {
+            let are_new: Vec<_> = chunks.iter().map(|it| is_new(Form::Unfolded, it.0)).collect();
+            let mut rest = &chunks[..];
+            for run in are_new.chunk_by(|a, b| a == b) {
+                let chunks = rest.split_off(..run.len()).expect("one for each");
+                if run[0] || len_of(chunks) < min_len.min(LONG_REPEAT_LEN) {
+                    new.unfolded.extend(chunks.iter().map(|it| it.0));
+                    new.spent += chunks.iter().map(|it| u64::from(it.1)).sum::<u64>();
+                }
+            }
+        }
+        new
+    }
+
+    fn original_len(&self) -> u64 {
+        self.original.iter().map(|chunk| chunk.len() as u64).sum()
+    }
+
+    /// About what deflate spent on the unfolded ones.
+    fn deflated_len(&self) -> u64 {
+        self.spent.div_ceil(SPENT_UNITS)
+    }
+}
+
+/// What is known of a stream that waits.
+struct Account {
+    /// Where its new chunks lie in the original form.
+    start: Position,
+    len: Position,
+    /// What later spans lose if it is unfolded.
+    charge: u64,
+    /// The new bytes of each form that its frame's rates were found for.
+    rated_lens: [u64; 2],
+}
+
+pub(super) struct Chooser {
+    queue: VecDeque<(Candidate, Rates)>,
+    /// One for each stream in the queue.
+    accounts: VecDeque<Account>,
+    memory: usize,
+    max_memory: usize,
+    seen: Seen,
+    trials: Trials,
+    first_frame: Option<FirstFrame>,
+}
+
+impl Chooser {
+    pub fn new(
+        (WindowDescriptor { window, block_len }, coding): (WindowDescriptor, BlockParameters),
+        is_limited: bool,
+    ) -> Self {
+        let (max_memory, table_memory) = if is_limited { LIMITED_MEMORY } else { AMPLE_MEMORY };
+        Self {
+            queue: VecDeque::new(),
+            accounts: VecDeque::new(),
+            memory: 0,
+            max_memory,
+            seen: Seen::new(table_memory, window.max(block_len as u64)),
+            trials: Trials::new(block_len),
+            first_frame: Some(FirstFrame::new(coding)),
+        }
+    }
+
+    /// Takes the next span of the input.
+    pub fn push(&mut self, candidate: Candidate) {
+        let first = self.accounts.len();
+        let (mut news, mut sources) = (Vec::new(), Vec::new());
+        for forms in &candidate.streams {
+            self.add_gap(&forms.gap);
+            let (start, mut repeats) = (self.seen.end(Form::Original), Vec::new());
+            let new = New::of(forms, |form, chunk| {
+                let source = self.seen.add(form, chunk);
+                if let (Form::Original, Some(source)) = (form, source) {
+                    repeats.push((source, chunk.len() as u64));
+                }
+                source.is_none()
+            });
+            let len = self.seen.end(Form::Original).wrapping_sub(start);
+            let rated_lens = [new.original_len(), new.deflated_len()];
+            self.accounts.push_back(Account { start, len, charge: 0, rated_lens });
+            news.push(new);
+            sources.push(repeats);
+        }
+        self.add_gap(&candidate.tail);
+
+        let mut rates = Rates::UNKNOWN;
+        if !news.is_empty() {
+            let [original, unfolded] = candidate.new_bytes(news.iter());
+            rates = self.trials.rates(&original, &unfolded, candidate.is_usual());
+        }
+        for (number, repeats) in (first..).zip(&sources) {
+            let [original_len, deflated_len] = self.accounts[number].rated_lens;
+            let cost = rates.of_unfolded(deflated_len) + FRAME_COST / sources.len() as u64;
+            let repeated_len: u64 = repeats.iter().map(|&(_, len)| len).sum();
+            let loss = cost.saturating_sub(rates.of_original(original_len)).min(repeated_len);
+            // Rounding errors must not add up, since a small loss may be spread over many chunks.
+            let (mut len_so_far, mut charged) = (0, 0);
+            for &(source, len) in repeats {
+                len_so_far += len;
+                let due = loss * len_so_far / repeated_len;
+                self.charge(source, due - std::mem::replace(&mut charged, due), number);
+            }
+        }
+        self.memory += candidate.memory();
+        self.queue.push_back((candidate, rates));
+    }
+
+    /// Bytes that are the same in both forms cost more if their source has been unfolded.
+    fn add_gap(&mut self, gap: &[Chunk]) {
+        for &chunk in gap {
+            let source = self.seen.add(Form::Original, chunk);
+            if let (Some(source), None) = (source, self.seen.add(Form::Unfolded, chunk)) {
+                self.charge(source, chunk.len() as u64, self.accounts.len());
+            }
+        }
+    }
+
+    /// Charges the stream that holds `source`, if it is among the first `count` that wait.
+    fn charge(&mut self, source: Position, loss: u64, count: usize) {
+        self.trials.lose(loss);
+        let Some(origin) = self.accounts.front().map(|first| first.start) else { return };
+        let offset = source.wrapping_sub(origin);
+        let after = self.accounts.partition_point(|it| it.start.wrapping_sub(origin) <= offset);
+        let account = &mut self.accounts[after - 1];
+        if after <= count && source.wrapping_sub(account.start) < account.len {
+            account.charge += loss;
+        }
+    }
+
+    /// The oldest span, if it has waited long enough or need not wait.
+    pub fn pop_due(&mut self) -> Option<Span> {
+        let is_due = self.queue.front()?.0.streams.is_empty() || self.memory > self.max_memory;
+        is_due.then(|| self.pop())?
+    }
+
+    /// The oldest span.
+    pub fn pop(&mut self) -> Option<Span> {
+        let (candidate, rates) = self.queue.pop_front()?;
+        self.memory -= candidate.memory();
+        let accounts: Vec<_> = self.accounts.drain(..candidate.streams.len()).collect();
+        let (mut chosen, gain) = self.choose(&candidate, rates, &accounts);
+
+        let Candidate { original, unfolded, streams, tail } = candidate;
+        let mut unfolded = unfolded.filter(|_| chosen.contains(&true)).and_then(|unfolded| {
+            if chosen.contains(&false) {
+                unfolded.with_only(&chosen, &original)
+            } else {
+                Some(unfolded.bytes)
+            }
+        });
+        if let Some(mut first) = self.first_frame.take() {
+            let gaps = self.queue.iter().map(|(it, _)| it).take_while(|it| it.streams.is_empty());
+            let after = gaps.map(|gap| &gap.original[..]);
+            unfolded.take_if(|unfolded| !first.gains([&original, unfolded], after, gain));
+            if unfolded.is_none() {
+                first.pass(&original);
+                self.first_frame = Some(first);
+            }
+        }
+        if unfolded.is_none() {
+            chosen.fill(false);
+        }
+        let mut content = Vec::new();
+        for (forms, is_chosen) in streams.iter().zip(chosen) {
+            content.extend(&forms.gap);
+            if is_chosen {
+                forms.side.iter().for_each(|it| _ = self.seen.add(Form::Written, it.0));
+                content.extend(forms.content.iter().map(|it| it.0));
+            } else {
+                content.extend(&forms.original);
+            }
+        }
+        content.extend(tail);
+        let repeats = self.write(&content, unfolded.as_ref().unwrap_or(&original).len());
+        Some(Span { original, unfolded, repeats })
+    }
+
+    /// Takes note of `chunks`, which are the last of `len` bytes. Returns where long repeats start.
+    fn write(&mut self, chunks: &[Chunk], len: usize) -> Vec<usize> {
+        let mut end = len - chunks.iter().map(|chunk| chunk.len()).sum::<usize>();
+        let (mut start, mut repeats) = (end, Vec::new());
+        for &chunk in chunks {
+            end += chunk.len();
+            if self.seen.add(Form::Written, chunk).is_none() {
+                start = end;
+            } else if end - start >= LONG_REPEAT_LEN && repeats.last() != Some(&start) {
+                repeats.push(start);
+            }
+        }
+        repeats
+    }
+
+    /// Whether each stream is to be unfolded, and what that should gain.
+    fn choose(
+        &mut self,
+        candidate: &Candidate,
+        rates: Rates,
+        accounts: &[Account],
+    ) -> (Vec<bool>, u64) {
+        let Some(unfolded) = &candidate.unfolded else { return (Vec::new(), 0) };
+        let (mut gains, mut news) = self.gains(candidate, rates, accounts);
+
+        // The rates hold for the frame as a whole. If much of it stays as it is, the rest may differ.
+        let rated_len = |wanted: bool| -> u64 {
+            let accounts = accounts.iter().zip(&gains).filter(|&(_, &gain)| (gain > 0) == wanted);
+            accounts.map(|(account, _)| account.rated_lens[1]).sum()
+        };
+        let (kept_len, left_len) = (rated_len(true), rated_len(false));
+        if kept_len > self.trials.savings() / 4 && left_len > kept_len / 16 {
+            news = news.into_iter().zip(&gains).filter(|it| *it.1 > 0).map(|it| it.0).collect();
+            let [original, unfolded] = candidate.new_bytes(news.iter());
+            let rates = self.trials.try_both(&original, &unfolded);
+            let (tried, _) = self.gains(candidate, rates, accounts);
+            gains.iter_mut().zip(tried).filter(|it| *it.0 > 0).for_each(|(gain, it)| *gain = it);
+        }
+
+        let mut is_barred = false;
+        for (gain, Stream { original, content, .. }) in gains.iter_mut().zip(&unfolded.streams) {
+            if content.len() >= LONG_LEN && content.len() > MAX_RATIO * original.len() {
+                (*gain, is_barred) = (0, true);
+            }
+        }
+        let gain: u64 = gains.iter().map(|&gain| gain.max(0) as u64).sum();
+        let loss: u64 = gains.iter().map(|&gain| (-gain).max(0) as u64).sum();
+        let least_gain = FRAME_COST + self.first_frame.as_ref().map_or(0, |_| FirstFrame::COST);
+        // Leaving streams out takes a second rebuilding, which a small loss is not worth.
+        if !is_barred && gain > least_gain + 2 * loss && loss <= self.trials.savings() / 64 {
+            self.trials.lose(loss);
+            return (vec![true; gains.len()], gain - loss);
+        }
+        (gains.iter().map(|&own| own > 0 && gain > least_gain).collect(), gain)
+    }
+
+    /// What unfolding would gain for each stream, and its chunks that have not been written.
+    fn gains(
+        &self,
+        candidate: &Candidate,
+        rates: Rates,
+        accounts: &[Account],
+    ) -> (Vec<i64>, Vec<New>) {
+        // The chunks that the frame's earlier streams will have written.
+        let mut own = Seen::new(1 << 20, u64::MAX);
+        let gain_of = |(forms, account): (&Forms, &Account)| {
+            forms.gap.iter().for_each(|&chunk| _ = own.add(Form::Written, chunk));
+            let mut in_stream = HashSet::new();
+            let new = New::of(forms, |form, chunk| {
+                let is_written = |seen: &Seen| seen.find(Form::Written, chunk).is_some();
+                !is_written(&self.seen)
+                    && !is_written(&own)
+                    && in_stream.insert((form as u8, chunk.hash))
+            });
+            let cost = |rate: fn(Rates, u64) -> u64, len: u64, rated_len: u64| {
+                rate(rates, len.min(rated_len))
+                    + rate(Rates::UNKNOWN, len.saturating_sub(rated_len))
+            };
+            let [original_len, deflated_len] = account.rated_lens;
+            let gain = cost(Rates::of_original, new.original_len(), original_len) as i64
+                - cost(Rates::of_unfolded, new.deflated_len(), deflated_len) as i64
+                - account.charge as i64;
+            let mut write = |chunk: &Chunk| _ = own.add(Form::Written, *chunk);
+            if gain > 0 { &new.unfolded } else { &new.original }.iter().for_each(&mut write);
+            (gain, new)
+        };
+        candidate.streams.iter().zip(accounts).map(gain_of).unzip()
+    }
+}
