@@ -283,10 +283,12 @@ impl Chooser {
                 Some(unfolded.bytes)
             }
         });
+        let mut is_checked = false;
         if let Some(mut first) = self.first_frame.take() {
             let gaps = self.queue.iter().map(|(it, _)| it).take_while(|it| it.streams.is_empty());
             let after = gaps.map(|gap| &gap.original[..]);
-            unfolded.take_if(|unfolded| !first.gains([&original, unfolded], after, gain));
+            is_checked = unfolded.as_ref().is_some_and(|it| FirstFrame::is_doubtful(it, gain));
+            unfolded.take_if(|unfolded| is_checked && !first.gains([&original, unfolded], after));
             if unfolded.is_none() {
                 first.pass(&original);
                 self.first_frame = Some(first);
@@ -307,7 +309,8 @@ impl Chooser {
         }
         content.extend(tail);
         let repeats = self.write(&content, unfolded.as_ref().unwrap_or(&original).len());
-        Some(Span { original, unfolded, repeats })
+        // The check has left the frame's repeats to its block.
+        Some(Span { original, unfolded, repeats: if is_checked { Vec::new() } else { repeats } })
     }
 
     /// Takes note of `chunks`, which are the last of `len` bytes. Returns where long repeats start.

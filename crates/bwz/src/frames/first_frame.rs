@@ -38,16 +38,17 @@ impl FirstFrame {
         self.before.extend_from_slice(bytes);
     }
 
-    /// Whether a frame gains, as it is `expected` to by that many bytes. The gaps `after` follow it.
+    /// Whether a frame that is `expected` to gain that many bytes is to be checked.
+    pub fn is_doubtful(unfolded: &[u8], expected: u64) -> bool {
+        expected < SAFE_GAIN && unfolded.len() <= MAX_UNFOLDED_LEN
+    }
+
+    /// Whether a frame gains, with the gaps `after` it.
     pub fn gains<'a>(
         &self,
         [original, unfolded]: [&[u8]; 2],
         after: impl Iterator<Item = &'a [u8]>,
-        expected: u64,
     ) -> bool {
-        if expected >= SAFE_GAIN || unfolded.len() > MAX_UNFOLDED_LEN {
-            return true;
-        }
         let after: Vec<u8> = after.flatten().take(CONTEXT_LEN).copied().collect();
         let mut workspace = Workspace::default();
         // If memory is refused here, the blocks will report it.
