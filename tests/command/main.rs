@@ -5,6 +5,7 @@ mod archives;
 mod backups;
 mod bad_input;
 mod bench;
+mod beside_git;
 mod beside_tar;
 mod everyday;
 mod file_systems;

@@ -70,6 +70,14 @@ impl Scratch {
             .env("PATH", path)
             .env("LC_ALL", "C")
             .stdin(Stdio::null());
+        // git's settings, which `--gitignore` reads too, come from the scratch directory alone.
+        command
+            .env("XDG_CONFIG_HOME", self.0.path().join("config"))
+            .env("GIT_CONFIG_GLOBAL", self.0.path().join("gitconfig"))
+            .env("GIT_CONFIG_NOSYSTEM", "1");
+        for variable in ["GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE"] {
+            command.env_remove(variable);
+        }
         for variable in ["BWZ_THREADS", "BWZ_LEVEL", "BZIP", "BZIP2"] {
             command.env_remove(variable);
         }
@@ -194,6 +202,14 @@ pub fn root_can(probe: &str) -> bool {
         eprintln!("skipped: root cannot run {probe}");
     }
     can
+}
+
+/// The seeds for a test on random inputs: `quick` of them, or as `BWZ_TEST_FIRST_SEED` and
+/// `BWZ_TEST_SEEDS` say. Each is printed, for a test that fails.
+pub fn seeds(quick: u64) -> impl Iterator<Item = u64> {
+    let number = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
+    (number("BWZ_TEST_FIRST_SEED", 0)..number("BWZ_TEST_SEEDS", quick))
+        .inspect(|seed| println!("seed {seed}"))
 }
 
 /// The minute is no target; it only turns a hang into a failure.

@@ -97,6 +97,11 @@ pub enum Cause {
     /// It is a directory on another file system, and is packed empty.
     #[error("it is on another file system, so what is in it is left out")]
     OtherFileSystem,
+    /// It is left out by a rule of git's, though git may track it.
+    #[error(
+        "git's index cannot be read in full, so this and what else the rules name is left out even if tracked"
+    )]
+    MaybeTracked,
     /// It is a directory that was there before, and more people may read it than the archive allows.
     #[error("it was there before, and keeps a mode that is more open than {0:o}")]
     KeepsMode(u32),
@@ -178,6 +183,7 @@ impl Cause {
         matches!(
             self,
             LeadingSlash
+                | MaybeTracked
                 | Owner(_)
                 | SpecialBits
                 | NoXattrs

@@ -34,9 +34,7 @@ fn for_each_seed(quick: u64, case: fn(&Scratch, &mut Rng, Vec<Vec<u8>>)) {
     if !["tar", "bsdtar", "setfacl"].into_iter().all(has) {
         return;
     }
-    let number = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
-    for seed in number("BWZ_TEST_FIRST_SEED", 0)..number("BWZ_TEST_SEEDS", quick) {
-        println!("seed {seed}");
+    for seed in seeds(quick) {
         let (here, mut rng) = (Scratch::new(), Rng::with_seed(seed));
         let names = tree::grow(&here, &mut rng);
         case(&here, &mut rng, names);

@@ -28,7 +28,7 @@ pub struct PackOptions {
     pub root: PathBuf,
     /// Paths to leave out.
     pub exclude: Patterns,
-    /// Whether to leave out what `.gitignore` files name, in a repository or not.
+    /// Whether to leave out what git ignores. `.gitignore` files count outside a repository too.
     pub gitignore: bool,
     /// Files to leave out by their identity, such as the archive that is being written.
     pub skip: Vec<Metadata>,

@@ -9,7 +9,7 @@ use bwz::MemberKind;
 use bwz::internal::NameKey;
 
 use super::PackOptions;
-use super::gitignore::IgnoreRules;
+use super::gitignore::{IgnoreRules, Verdict};
 use crate::descent::Descent;
 use crate::system::{Directory, FileId, Status};
 use crate::{Cause, Error, Problem};
@@ -77,7 +77,8 @@ impl<'a> Walk<'a> {
             descent: Descent::new(base.clone(), true),
             base,
             levels: Vec::new(),
-            ignore_rules: None,
+            ignore_rules: (options.gitignore)
+                .then(|| IgnoreRules::new(options.reproducible.is_none())),
             path: Vec::new(),
             name: Vec::new(),
             ready: VecDeque::new(),
@@ -91,7 +92,6 @@ impl<'a> Walk<'a> {
         }
         let (directory, leaf) = split_long_path(&self.base, &self.path)?;
         self.descent = Descent::new(directory, self.options.dereference);
-        self.ignore_rules = None;
         self.visit(leaf, false)
     }
 
@@ -105,12 +105,11 @@ impl<'a> Walk<'a> {
             .then(|| directory.status_of(&leaf, self.options.dereference))
             .transpose()?;
         let subdirectory = status.filter(|status| status.kind == MemberKind::Folder);
-        if self
-            .ignore_rules
-            .as_ref()
-            .is_some_and(|rules| rules.ignores(&leaf, subdirectory.is_some()))
-        {
-            return Ok(());
+        let rules = self.ignore_rules.as_ref().filter(|_| !self.levels.is_empty());
+        match rules.map(|rules| rules.judge(&leaf, subdirectory.is_some())) {
+            Some(Verdict::Ignored) => return Ok(()),
+            Some(Verdict::IgnoredInDoubt) => return Err(Cause::MaybeTracked),
+            _ => {}
         }
         let is_ancestor = |status: Status| self.levels.iter().any(|level| level.id == status.id);
         if self.options.dereference && subdirectory.is_some_and(is_ancestor) {
@@ -154,15 +153,11 @@ impl<'a> Walk<'a> {
         let directory = parent.child(leaf, self.options.dereference)?;
         let mut entries = directory.entries()?;
         entries.sort_unstable_by(|a, b| b.cmp(a));
-        let mut rules_read = Ok(());
-        if self.options.gitignore {
-            let is_root = self.levels.is_empty();
-            let rules = self.ignore_rules.get_or_insert_default();
-            rules_read = match is_root {
-                true => rules.start_at(&directory),
-                false => rules.enter(leaf, &directory),
-            };
-        }
+        let rules_read = match &mut self.ignore_rules {
+            None => Ok(()),
+            Some(rules) if self.levels.is_empty() => rules.start_at(&directory),
+            Some(rules) => rules.enter(leaf, &directory),
+        };
         self.descent.go_down(leaf, directory);
         self.levels.push(Level {
             entries,
@@ -170,7 +165,7 @@ impl<'a> Walk<'a> {
             name_len: self.name.len(),
             id,
         });
-        rules_read.map_err(|error| Cause::Cannot("read its .gitignore", error))
+        rules_read.map_err(|error| Cause::Cannot("read its rules for what to ignore", error))
     }
 
     /// Visits one more file, or leaves a directory. `None` at the end.

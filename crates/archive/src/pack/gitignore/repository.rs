@@ -1,0 +1,122 @@
+//! What a repository keeps outside its tree: more rules, settings, and the list of tracked files.
+
+use std::io::{self, ErrorKind, Read};
+
+use bwz::MemberKind;
+
+use super::config::Config;
+use super::index::{Index, Tracking};
+use super::rules::Rules;
+use crate::system::Directory;
+
+/// git refuses longer ignore files too. An index may be ten times as long.
+const MAX_TEXT_LEN: u64 = 100 << 20;
+
+#[derive(Default)]
+pub(super) struct Repository {
+    /// From `core.excludesFile` and `info/exclude`. Any `.gitignore` wins over them.
+    pub rules: Rules,
+    pub ignores_case: bool,
+    /// `None` if it cannot be read.
+    index: Option<Index>,
+}
+
+/// Where a repository's own files are, as paths from its top.
+struct Layout {
+    own: Vec<u8>,
+    /// What all of its working trees share.
+    common: Vec<u8>,
+}
+
+impl Repository {
+    /// A `.git` that is a file counts even if it leads nowhere, as in a copy of a submodule.
+    pub fn is_top(directory: &Directory) -> bool {
+        match directory.status_of(b".git", true).map(|status| status.kind) {
+            Ok(MemberKind::Folder) => Layout::at(directory, b".git".into()).is_some(),
+            Ok(_) => linked_path(directory).is_some(),
+            Err(error) => {
+                error.kind() == ErrorKind::PermissionDenied
+                    && directory.status_of(b".git", false).is_ok()
+            }
+        }
+    }
+
+    /// If its own rules cannot be read, the error goes into `read`.
+    pub fn open(top: &Directory, heeds_user: bool, read: &mut io::Result<()>) -> Self {
+        let own = linked_path(top).unwrap_or_else(|| b".git".into());
+        let Some(Layout { own, common }) = Layout::at(top, own) else { return Self::default() };
+        let config = Config::read(top, &joined(&common, b"config"), heeds_user);
+        let users = config.excludes_file.and_then(|path| read_file(top, &path, true).ok()?);
+        let excludes = read_file(top, &joined(&common, b"info/exclude"), true);
+        let excludes = excludes.map_err(|error| *read = Err(error)).unwrap_or_default();
+        let mut rules = Rules::default();
+        users.iter().chain(&excludes).for_each(|text| rules.add(text, config.ignores_case));
+        let read = |name: &[u8]| read_up_to(top, &joined(&own, name), true, 10 * MAX_TEXT_LEN);
+        let index = Index::read(read, config.hash_len, config.ignores_case);
+        Self { rules, ignores_case: config.ignores_case, index }
+    }
+
+    /// `path` starts at its top.
+    pub fn tracking(&self, path: &[u8], is_directory: bool) -> Tracking {
+        self.index.as_ref().map_or(Tracking::Unknown, |index| index.tracking(path, is_directory))
+    }
+}
+
+impl Layout {
+    /// `None` if `own` lacks what git looks for. What may not be looked at is taken to be there.
+    fn at(top: &Directory, own: Vec<u8>) -> Option<Self> {
+        let common = read_line(top, &joined(&own, b"commondir"));
+        let common = common.map_or_else(|| own.clone(), |path| joined(&own, &path));
+        let has = |directory: &[u8], name: &[u8]| {
+            let error = top.status_of(&joined(directory, name), false).err();
+            error.is_none_or(|error| error.kind() == ErrorKind::PermissionDenied)
+        };
+        (has(&own, b"HEAD") && has(&common, b"objects") && has(&common, b"refs"))
+            .then_some(Self { own, common })
+    }
+}
+
+/// Where a `.git` that is a file leads.
+fn linked_path(top: &Directory) -> Option<Vec<u8>> {
+    Some(read_line(top, b".git")?.strip_prefix(b"gitdir: ")?.into())
+}
+
+fn read_line(top: &Directory, path: &[u8]) -> Option<Vec<u8>> {
+    Some(read_file(top, path, true).ok()??.trim_ascii_end().into())
+}
+
+/// An absolute `path` stands alone.
+pub(super) fn joined(directory: &[u8], path: &[u8]) -> Vec<u8> {
+    let is_absolute = std::path::Path::new(&*String::from_utf8_lossy(path)).is_absolute();
+    if is_absolute { path.into() } else { [directory, b"/", path].concat() }
+}
+
+/// `None` unless it is a regular file. Nothing else is opened, since a tree can name any path.
+pub(super) fn read_file(
+    at: &Directory,
+    path: &[u8],
+    follows_links: bool,
+) -> io::Result<Option<Vec<u8>>> {
+    read_up_to(at, path, follows_links, MAX_TEXT_LEN)
+}
+
+fn read_up_to(
+    at: &Directory,
+    path: &[u8],
+    follows_links: bool,
+    max_len: u64,
+) -> io::Result<Option<Vec<u8>>> {
+    let len = match at.status_of(path, follows_links) {
+        Ok(status) if status.kind == MemberKind::File => status.len,
+        Err(error) if !matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            return Err(error);
+        }
+        _ => return Ok(None),
+    };
+    if len > max_len {
+        return Err(ErrorKind::FileTooLarge.into());
+    }
+    let mut bytes = Vec::with_capacity(len as usize);
+    at.open_to_read(path, follows_links)?.take(len).read_to_end(&mut bytes)?;
+    Ok(Some(bytes))
+}
