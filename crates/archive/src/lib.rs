@@ -41,6 +41,7 @@ mod report;
 mod selection;
 mod spool;
 mod system;
+mod temporary;
 mod workers;
 
 pub use compare::compare;
@@ -54,8 +55,8 @@ pub use selection::{Selection, list};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::concatenate::{SparseWrite, concatenate};
-    pub use crate::extract::remove_temporary_files;
     pub use crate::pack::estimate_len;
     #[cfg(unix)]
     pub use crate::system::rename_at;
+    pub use crate::temporary::{Temporary, remove_temporary_files};
 }

@@ -13,10 +13,10 @@ use bwz::internal::NameKey;
 use bwz_tar::components;
 
 use super::LocalPath;
-use super::temporary::Temporary;
 use crate::Cause;
 use crate::descent::Descent;
 use crate::system::{Directory, FileId, Status};
+use crate::temporary::Unnamed;
 
 /// Stands for the origin of a directory, which no member has.
 const DIRECTORY: u64 = u64::MAX;
@@ -123,7 +123,7 @@ impl Destination {
     pub fn replace(
         &mut self,
         path: &LocalPath,
-        temporary: &mut Temporary,
+        temporary: &mut Unnamed,
         id: FileId,
     ) -> Result<(), Cause> {
         let (parent, name) = path.split();
@@ -175,7 +175,8 @@ mod tests {
         let parent = destination.parent_of(&lower, false).unwrap();
         destination.record(lower.key(), parent.status_of(b"a", false).unwrap().id, 0);
 
-        let (mut temporary, _) = Temporary::make(parent, Directory::create_file).unwrap();
+        let (mut temporary, _) =
+            Unnamed::make(parent, |parent, name| parent.create_file(name.as_bytes())).unwrap();
         let refusal = destination.replace(&upper, &mut temporary, (0, 0));
         assert!(matches!(refusal, Err(Cause::Refused(_))), "{refusal:?}");
         assert_eq!(std::fs::read(root.path().join("A")).unwrap(), b"first");

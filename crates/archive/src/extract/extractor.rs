@@ -13,13 +13,13 @@ use super::directories::{self, Directories};
 use super::files::{Item, Made, NewFile, SmallFile};
 use super::queue::{self, Queue};
 use super::restore::Restorer;
-use super::temporary::Temporary;
 use super::{ExtractOptions, LocalPath};
 use crate::metadata::Metadata;
 use crate::owners::Owners;
 use crate::report::Reporter;
 use crate::spool::{Spool, Ticket};
 use crate::system::{self, Node};
+use crate::temporary::Temporary;
 use crate::workers::SMALL_FILE_LEN;
 use crate::{Cause, Error, Event};
 
@@ -240,14 +240,16 @@ impl<'a> Extractor<'a> {
         }
         let directory = self.destination.parent_of(path, true)?;
         let (temporary, ()) = Temporary::make(directory.clone(), |directory, name| match kind {
-            MemberKind::SymbolicLink => directory.create_symbolic_link(name, link_target),
-            _ => directory.create_node(name, *kind, *device),
+            MemberKind::SymbolicLink => {
+                directory.create_symbolic_link(name.as_bytes(), link_target)
+            }
+            _ => directory.create_node(name.as_bytes(), *kind, *device),
         })
         .map_err(Cause::Io)?;
-        let fifo =
-            (*kind == MemberKind::Fifo).then(|| directory.open_to_read(temporary.name(), false));
+        let name = temporary.name().as_bytes();
+        let fifo = (*kind == MemberKind::Fifo).then(|| directory.open_to_read(name, false));
         let fifo = fifo.transpose().map_err(Cause::Io)?;
-        let node = fifo.as_ref().map_or(Node::Named(&directory, temporary.name()), Node::Open);
+        let node = fifo.as_ref().map_or(Node::Named(&directory, name), Node::Open);
         let (status, metadata) = (node.status().map_err(Cause::Io)?, self.metadata_of(entry));
         self.restorer.restore(node, &status, &metadata, &mut self.causes);
         self.complete(Made::named(temporary, status.id, path)?, path, *offset)
@@ -305,7 +307,7 @@ impl<'a> Extractor<'a> {
         };
         let directory = self.destination.parent_of(path, true)?;
         let (temporary, ()) = Temporary::make(directory, |directory, name| {
-            directory.create_hard_link(name, &from, target.split().1)
+            directory.create_hard_link(name.as_bytes(), &from, target.split().1)
         })
         .map_err(Cause::Io)?;
         self.complete(Made::named(temporary, id, path)?, path, origin).map(|()| true)

@@ -9,10 +9,10 @@ use bwz::internal::{Job, Workspace};
 
 use super::LocalPath;
 use super::restore::Restorer;
-use super::temporary::Temporary;
 use crate::Cause;
 use crate::metadata::Metadata;
 use crate::system::{self, Directory, FileId, Node};
+use crate::temporary::{Temporary, Unnamed};
 use crate::workers::{BATCH_BYTES, BATCH_DIRECTORIES, BATCH_MEMBERS};
 
 /// Zeros are looked for in aligned units of this length.
@@ -21,7 +21,7 @@ static ZEROS: [u8; HOLE_UNIT] = [0; HOLE_UNIT];
 
 /// A regular file under its temporary name.
 pub(super) struct NewFile {
-    temporary: Temporary,
+    temporary: Unnamed,
     file: File,
     makes_holes: bool,
     /// How many bytes it has been given, and how many of them the system has seen.
@@ -32,11 +32,11 @@ pub(super) struct NewFile {
 /// A whole file of any kind. It has its own name, unless that was taken.
 pub(super) struct Made {
     pub id: FileId,
-    pub unnamed: Option<Temporary>,
+    pub unnamed: Option<Unnamed>,
 }
 
 impl Made {
-    pub fn named(mut temporary: Temporary, id: FileId, path: &LocalPath) -> Result<Self, Cause> {
+    pub fn named(mut temporary: Unnamed, id: FileId, path: &LocalPath) -> Result<Self, Cause> {
         match temporary.rename(path.split().1, false) {
             Ok(()) => Ok(Self { id, unnamed: None }),
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
@@ -53,7 +53,8 @@ fn cannot_write(error: io::Error) -> Cause {
 
 impl NewFile {
     pub fn create(directory: Arc<Directory>, makes_holes: bool) -> Result<Self, Cause> {
-        let (temporary, file) = Temporary::make(directory, Directory::create_file)?;
+        let (temporary, file) =
+            Temporary::make(directory, |directory, name| directory.create_file(name.as_bytes()))?;
         Ok(Self { temporary, file, makes_holes, len: 0, written_len: 0 })
     }
 

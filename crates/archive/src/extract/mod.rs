@@ -8,7 +8,6 @@ mod files;
 mod path;
 mod queue;
 mod restore;
-mod temporary;
 
 use std::io::{self, Read};
 use std::path::Path;
@@ -20,7 +19,6 @@ use crate::selection::Selected;
 use crate::{Error, Event, Selection, system};
 use extractor::Extractor;
 pub(crate) use path::LocalPath;
-pub use temporary::remove_temporary_files;
 
 /// How to extract. Change the fields of the default, which is what tar does for the current user.
 #[derive(Clone, Debug)]

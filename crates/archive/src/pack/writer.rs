@@ -13,7 +13,7 @@ use super::walk::{Found, Step};
 use crate::owners::{Account, Owners};
 use crate::report::Reporter;
 use crate::system::{self, FileId, Status};
-use crate::{Cause, Error, Event, metadata};
+use crate::{Cause, Error, Event, metadata, temporary};
 
 /// tar writes, and some readers expect, a whole number of these.
 const TAPE_BLOCK_LEN: u64 = 20 * UNIT as u64;
@@ -55,6 +55,10 @@ impl<'a, W: Write> TarWriter<'a, W> {
             Ok(found) => found,
             Err(problem) => return self.reporter.problem(&problem.name, problem.cause),
         };
+        // The archive itself, on a file system that gives a file a number for each spelling of its path.
+        if temporary::is_live(&found.leaf) {
+            return Ok(());
+        }
         match inspected.map_or_else(|| Inspector::new(self.options).inspect(&found), Ok) {
             Ok(inspected) => self.add_member(&found, inspected),
             // The archive itself may be closed to reading.

@@ -6,5 +6,4 @@ pub mod names;
 pub mod output;
 pub mod sink;
 pub mod syncs;
-pub mod temporary;
 pub mod walk;

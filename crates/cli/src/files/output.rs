@@ -4,10 +4,11 @@ use std::fs::{self, File, FileTimes, Metadata};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
+use bwz_archive::internal::Temporary;
+
 use crate::files::input::Input;
 use crate::files::sink::Sink;
 use crate::files::syncs::Syncs;
-use crate::files::temporary::Temporary;
 use crate::report::failure::Failure;
 use crate::report::text;
 use crate::system;
@@ -21,7 +22,7 @@ pub struct Output {
 struct Target {
     path: PathBuf,
     /// `None` if the file is written in place.
-    temporary: Option<Temporary>,
+    temporary: Option<Temporary<PathBuf>>,
     replaced: Option<Metadata>,
     /// Whether not everyone may read the data.
     is_secret: bool,
@@ -176,8 +177,8 @@ impl Output {
         let is_private = is_secret || hides_old || input.is_some_and(Input::is_named_file);
         let may_be_in_place =
             existing == Existing::Replace && replaced.as_ref().is_some_and(Metadata::is_file);
-        let directory = directory_of(path);
-        let opened = match Temporary::make(directory, |name| {
+        system::cleanup::watch_signals();
+        let opened = match Temporary::make(directory_of(path).to_owned(), |directory, name| {
             system::create_new(&directory.join(name), is_private)
         }) {
             Err(error) if is_fixed(&error) && may_be_in_place => {
@@ -271,11 +272,11 @@ impl Target {
     /// If the name was free, a file that has taken it since is not overwritten.
     fn take_name(&mut self, must_sync: bool) -> io::Result<()> {
         let Some(temporary) = &mut self.temporary else { return Ok(()) };
-        match temporary
-            .release(|own| system::rename(own.path(), &self.path, self.replaced.is_some()))
-        {
+        match temporary.release(|directory, name| {
+            system::rename(&directory.join(name), &self.path, self.replaced.is_some())
+        }) {
             Err(error) if is_fixed(&error) && self.may_be_in_place => {
-                let mut whole = File::open(temporary.path())?;
+                let mut whole = File::open(temporary.directory.join(temporary.name()))?;
                 let mut file = open_in_place(&self.path, self.is_secret)?;
                 io::copy(&mut whole, &mut file)?;
                 if must_sync {

@@ -7,15 +7,12 @@ use crate::system;
 
 #[derive(Debug)]
 pub struct Leftovers {
-    /// The outputs that are being written.
-    pub files: Vec<PathBuf>,
     pub directory: Option<PathBuf>,
     /// The benchmark's running entrant.
     pub child: Option<u32>,
 }
 
-static LEFTOVERS: Mutex<Leftovers> =
-    Mutex::new(Leftovers { files: Vec::new(), directory: None, child: None });
+static LEFTOVERS: Mutex<Leftovers> = Mutex::new(Leftovers { directory: None, child: None });
 
 /// From now on, a fatal signal first removes what is unfinished.
 pub fn watch_signals() {
@@ -37,9 +34,6 @@ fn sweep() {
         system::kill_group(child);
     }
     bwz_archive::internal::remove_temporary_files();
-    for file in &leftovers.files {
-        let _ = std::fs::remove_file(file);
-    }
     if let Some(directory) = &leftovers.directory {
         let _ = std::fs::remove_dir_all(directory);
     }
