@@ -30,6 +30,8 @@ pub struct Entry {
     pub attributes: Attributes,
     /// The type flag of its header. The writer ignores this.
     pub type_flag: u8,
+    /// Whether it is a directory of GNU tar's incremental dumps. The writer ignores this.
+    pub is_dump: bool,
     /// Whether bwz 1.1 reads these headers differently, so that a member list which it wrote
     /// disagrees with them. The writer ignores this.
     pub was_misread: bool,

@@ -46,6 +46,8 @@ pub struct Parser {
     start: u64,
     /// How many bytes have been parsed.
     len: usize,
+    /// Whether a header has come that is not a global one, which may also stand before the end mark.
+    has_member: bool,
     /// The records of the member's pax header, if it has one, that override header fields.
     records: Option<Vec<(Vec<u8>, Vec<u8>)>>,
     /// From GNU's extended headers.
@@ -97,7 +99,7 @@ impl Parser {
                 return Ok(None);
             }
             self.len += wanted;
-            if self.len == UNIT && bytes == [0; UNIT] {
+            if !self.has_member && matches!(self.expected, Expected::Header) && bytes == [0; UNIT] {
                 return Ok(Some(Parsed::End));
             }
             match self.parse(bytes)? {
@@ -140,6 +142,7 @@ impl Parser {
             return Err("a header fails its checksum");
         }
         let type_flag = bytes[header::TYPE_FLAG];
+        self.has_member |= type_flag != b'g';
         if let b'L' | b'K' | b'x' | b'X' | b'g' = type_flag {
             let len = unsigned(&bytes[header::SIZE])?;
             if self.len as u64 + len > MAX_HEADERS_LEN as u64 {
@@ -174,6 +177,7 @@ impl Parser {
             MemberKind::HardLink => self.stored_len > 0,
             kind => kind.is_device() && (bytes[header::MAJOR][0] | bytes[header::MINOR][0]) >= 0x80,
         } || has_ustar_magic(bytes) && magic != header::USTAR_MAGIC;
+        self.entry.is_dump |= type_flag == b'D';
         (self.entry.member, self.entry.type_flag) = (member, type_flag);
         if is_gnu_sparse {
             return Ok(self.map.read_gnu(&bytes[header::GNU_MAP])?.then_some(Expected::GnuMap));
@@ -261,6 +265,7 @@ impl Parser {
                 b"path" | b"linkpath" | b"size" | b"uid" | b"gid" | b"uname" | b"gname"
                 | b"mtime" => records.push((key.into(), value.into())),
                 _ if key.starts_with(b"GNU.sparse.") => records.push((key.into(), value.into())),
+                b"GNU.dumpdir" => self.entry.is_dump = true,
                 _ if self.map.is_skimming => {}
                 _ => self.entry.attributes.read(key, value),
             }

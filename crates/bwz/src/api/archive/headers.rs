@@ -72,7 +72,8 @@ pub(super) fn read_after_end(
         let is_wanted = starts_stream || ignores_zeros;
         let found = match read_entry(decoder, offset) {
             Ok(Some(entry)) if is_wanted => return Ok(Some(entry)),
-            Ok(_) => Leftover::Members,
+            Ok(Some(_)) => Leftover::Members,
+            Ok(None) => continue,
             // A failure after a sound first header is damage to a tar that was asked for.
             Err(error @ Error::Tar { .. })
                 if ignores_zeros || is_wanted && decoder.position() > offset + UNIT as u64 =>
