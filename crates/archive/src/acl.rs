@@ -50,7 +50,7 @@ impl Acl {
     /// unknown is left out.
     pub fn from_text(text: &[u8], owners: &mut Owners) -> (Self, bool) {
         let text = String::from_utf8_lossy(text);
-        let lines = text.lines().filter_map(|line| line.split('#').next());
+        let lines = text.lines().map(without_comment);
         let rules =
             lines.flat_map(|line| line.split(',')).map(str::trim).filter(|rule| !rule.is_empty());
         let rules: Vec<_> = rules.map(|rule| read_rule(rule, owners)).collect();
@@ -109,6 +109,32 @@ impl Acl {
     }
 }
 
+/// A `#` within the name of a user or group starts no comment.
+fn without_comment(line: &str) -> &str {
+    let starts_comment = |&at: &usize| {
+        let rule = line[..at].rsplit(',').next().unwrap_or_default();
+        rule.ends_with([' ', '\t']) || rule.trim_start_matches("default:").matches(':').count() != 1
+    };
+    &line[..line.match_indices('#').map(|(at, _)| at).find(starts_comment).unwrap_or(line.len())]
+}
+
+/// GNU tar writes some bytes of a name as a backslash and three octal digits, and doubles a backslash.
+fn unescaped(mut text: &[u8]) -> Vec<u8> {
+    let mut name = Vec::new();
+    loop {
+        let (byte, len) = match *text {
+            [] => return name,
+            [b'\\', b'\\', ..] => (b'\\', 2),
+            [b'\\', a @ b'0'..=b'3', b @ b'0'..=b'7', c @ b'0'..=b'7', ..] => {
+                ((a & 7) << 6 | (b & 7) << 3 | c & 7, 4)
+            }
+            [byte, ..] => (byte, 1),
+        };
+        name.push(byte);
+        text = &text[len..];
+    }
+}
+
 fn read_rule(text: &str, owners: &mut Owners) -> Option<Rule> {
     let fields: Vec<&str> = text.trim_start_matches("default:").split(':').map(str::trim).collect();
     let (word, name, letters, number) = match fields[..] {
@@ -119,7 +145,7 @@ fn read_rule(text: &str, owners: &mut Owners) -> Option<Rule> {
     };
     let mut id = |account| match name.parse() {
         Ok(number) => owners.number(account, b"", Some(number)),
-        Err(_) => owners.number(account, name.as_bytes(), number.parse().ok()),
+        Err(_) => owners.number(account, &unescaped(name.as_bytes()), number.parse().ok()),
     };
     let (tag, id) = match (word, name) {
         ("user" | "u", "") => (OWNER, NO_ID),

@@ -39,6 +39,7 @@ mod pack;
 mod patterns;
 mod report;
 mod selection;
+mod spelling;
 mod spool;
 mod system;
 mod temporary;
@@ -56,7 +57,9 @@ pub use selection::{Selection, list};
 pub mod internal {
     pub use crate::concatenate::{SparseWrite, concatenate};
     pub use crate::pack::estimate_len;
+    pub use crate::spelling::is_same_path;
     #[cfg(unix)]
     pub use crate::system::rename_at;
+    pub use crate::system::spare_descriptors;
     pub use crate::temporary::{Temporary, remove_temporary_files};
 }

@@ -20,6 +20,8 @@ pub(crate) struct Metadata {
     pub xattrs: Xattrs,
     /// The bits that `mode` must lose if the access control list cannot be set.
     pub bits_needing_acl: u32,
+    /// Whether the file may have inherited access control lists that it is not to keep.
+    pub sheds_acls: bool,
 }
 
 impl Metadata {
@@ -39,6 +41,7 @@ impl Metadata {
             modified: member.modified,
             xattrs: Xattrs::new(),
             bits_needing_acl: 0,
+            sheds_acls: false,
         };
         if options.xattrs {
             metadata.add_attributes(&entry.attributes, owners, causes);

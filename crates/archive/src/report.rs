@@ -105,6 +105,11 @@ pub enum Cause {
     /// It is a directory that was there before, and more people may read it than the archive allows.
     #[error("it was there before, and keeps a mode that is more open than {0:o}")]
     KeepsMode(u32),
+    /// It is a directory of an incremental dump, which `tar -g` would clear of the files that it does not list.
+    #[error(
+        "this is an incremental dump, but files that were deleted or renamed before it stay; tar -g removes them"
+    )]
+    Incremental,
     /// Its header has an unknown type.
     #[error("its type is unknown, so it is extracted as a file")]
     UnknownType,
@@ -172,11 +177,17 @@ pub enum Difference {
     /// The extended attributes or access control lists.
     #[error("its extended attributes differ")]
     Xattrs,
+    /// There is no member of that name.
+    #[error("it is not in the archive")]
+    New,
 }
 
 impl Cause {
     pub(crate) const OTHER_VOLUME: Self =
         Self::Refused("it is the rest of a file from another volume");
+    pub(crate) const OTHER_SPELLING: Self = Self::Refused(
+        "the file system takes its name for that of an earlier member, as where case is ignored",
+    );
 
     fn is_said_once(&self) -> bool {
         use Cause::*;
@@ -184,6 +195,7 @@ impl Cause {
             self,
             LeadingSlash
                 | MaybeTracked
+                | Incremental
                 | Owner(_)
                 | SpecialBits
                 | NoXattrs

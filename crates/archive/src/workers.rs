@@ -16,10 +16,12 @@ pub(crate) const SMALL_FILE_LEN: u64 = 256 << 10;
 pub(crate) fn capacity(threads: usize) -> Capacity {
     /// More would only wait for each other's locks in the file system.
     const MAX_THREADS: usize = 4;
-    /// Each thread's batches must leave most descriptors to the rest of the program.
+    /// Each thread's batches must leave most of the free descriptors to the rest of the program.
     const DESCRIPTORS_PER_THREAD: u64 = 8 * BATCH_DIRECTORIES as u64;
-    let affordable = (system::descriptor_limit() / DESCRIPTORS_PER_THREAD).min(MAX_THREADS as u64);
-    match if threads == 0 { available_threads() } else { threads }.min(affordable as usize) {
+    let affordable =
+        || (system::spare_descriptors() / DESCRIPTORS_PER_THREAD).min(MAX_THREADS as u64);
+    let wanted = if threads == 0 { available_threads() } else { threads };
+    match if wanted > 1 { wanted.min(affordable() as usize) } else { 1 } {
         ..=1 => Capacity::SOLO,
         threads => Capacity { threads, blocks: 2 * threads },
     }

@@ -1,5 +1,7 @@
 //! Checking a tree against its archive.
 
+mod new_files;
+
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
@@ -10,6 +12,7 @@ use bwz::internal::{NameKey, Names};
 use bwz::{Archive, Contents, Member, MemberKind};
 use bwz_tar::{Entry, components};
 
+use self::new_files::NewFiles;
 use crate::descent::Descent;
 use crate::extract::LocalPath;
 use crate::metadata::Metadata;
@@ -25,8 +28,8 @@ const CHUNK_LEN: usize = 128 << 10;
 /// Reports, as a failure, each way in which the tree in `directory` differs from the selected
 /// members. Of several members with one name, only the last counts.
 ///
-/// As in tar, files that the archive lacks and the times of directories are not looked at. Of the
-/// `options`, these apply: `strip_components`, `numeric_owner`, `xattrs`, and `same_owner`, which
+/// As in tar, the times of directories are not looked at. Of the `options`, these apply:
+/// `strip_components`, `numeric_owner`, `xattrs`, `dereference`, `new_files`, and `same_owner`, which
 /// says whether owners are compared.
 pub fn compare(
     archive: &mut Archive<impl Read>,
@@ -44,6 +47,7 @@ pub fn compare(
         names: Names::default(),
         sound_files: HashMap::new(),
         open_cases: HashMap::new(),
+        new_files: options.new_files.as_ref().map(|_| NewFiles::default()),
         spool: Spool::default(),
         buffer: vec![0; CHUNK_LEN],
     };
@@ -53,6 +57,9 @@ pub fn compare(
     }
     archive.finish()?;
     comparer.conclude(archive)?;
+    if let Some((new_files, walk)) = comparer.new_files.zip(options.new_files.as_ref()) {
+        new_files.report(directory, walk, selection.names.is_empty(), &mut comparer.reporter)?;
+    }
     selected.finish(&mut comparer.reporter)
 }
 
@@ -74,6 +81,7 @@ struct Comparer<'a> {
     /// The file that has been found to equal each origin.
     sound_files: HashMap<u64, FileId>,
     open_cases: HashMap<NameKey, Case>,
+    new_files: Option<NewFiles>,
     spool: Spool,
     buffer: Vec<u8>,
 }
@@ -91,6 +99,9 @@ impl Comparer<'_> {
         let key = path.as_ref().map_or_else(|_| NameKey::of(&member.name), LocalPath::key);
         if let Some(overridden) = self.open_cases.remove(&key) {
             self.spool.discard(overridden.ticket);
+        }
+        if let (Some(new_files), Ok(path)) = (&mut self.new_files, &path) {
+            new_files.add_member(path);
         }
         let (mut causes, mut link_origin) = (Vec::new(), None);
         match (path, member.kind) {
@@ -137,16 +148,18 @@ impl Comparer<'_> {
         archive: &mut Archive<impl Read>,
         causes: &mut Vec<Cause>,
     ) -> Result<(), Error> {
-        let status = match self.look(path) {
-            Ok((_, status)) => status,
+        let (directory, status) = match self.look(path, false) {
+            Ok(found) => found,
             Err(cause) => {
                 causes.push(cause);
                 return Ok(());
             }
         };
+        let leads_to = |id| directory.status_of(path.split().1, true).is_ok_and(|own| own.id == id);
         match (origin, origin.and_then(|origin| self.sound_files.get(&origin))) {
             (_, Some(&id)) => {
-                causes.extend((id != status.id).then_some(Cause::Differs(Difference::Link)))
+                let is_linked = id == status.id || self.options.dereference && leads_to(id);
+                causes.extend((!is_linked).then_some(Cause::Differs(Difference::Link)))
             }
             (Some(origin), None) if archive.can_seek() => {
                 self.compare_member(path, &mut archive.open_at(origin)?, causes)?
@@ -157,7 +170,11 @@ impl Comparer<'_> {
     }
 
     /// The directory that `path` lies in, and the file's status.
-    fn look(&mut self, path: &LocalPath) -> Result<(Arc<Directory>, Status), Cause> {
+    fn look(
+        &mut self,
+        path: &LocalPath,
+        follows_links: bool,
+    ) -> Result<(Arc<Directory>, Status), Cause> {
         let (parent, leaf) = path.split();
         let mut descend = || -> io::Result<_> {
             let depth = self.descent.go_up_towards(components(parent));
@@ -166,7 +183,7 @@ impl Comparer<'_> {
                 self.descent.go_down(name, directory);
             }
             let directory = self.descent.current()?;
-            directory.status_of(leaf, false).map(|status| (directory, status))
+            directory.status_of(leaf, follows_links).map(|status| (directory, status))
         };
         descend().map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::NotADirectory => Cause::Differs(Difference::Missing),
@@ -180,27 +197,33 @@ impl Comparer<'_> {
         contents: &mut Contents<impl Read>,
         causes: &mut Vec<Cause>,
     ) -> Result<(), Error> {
-        let (directory, status) = match self.look(path) {
+        let (leaf, member) = (path.split().1, contents.entry().member.clone());
+        let follows_links = self.options.dereference && member.kind != MemberKind::SymbolicLink;
+        let (directory, status) = match self.look(path, follows_links) {
             Ok(found) => found,
             Err(cause) => {
                 causes.push(cause);
                 return Ok(());
             }
         };
-        let (leaf, member) = (path.split().1, contents.entry().member.clone());
         let kind = if member.kind == MemberKind::HardLink { MemberKind::File } else { member.kind };
         if kind != status.kind {
             causes.push(Cause::Differs(Difference::Kind));
             return Ok(());
         }
+        self.new_files.iter_mut().for_each(|new_files| new_files.add_found(path, kind));
         let metadata =
             Metadata::of(contents.entry(), self.options, &mut self.owners, &mut Vec::new());
-        let mut checks = self.compare_metadata(&metadata, &status, Node::Named(&directory, leaf));
+        let followed = (follows_links && matches!(kind, MemberKind::File | MemberKind::Folder))
+            .then(|| directory.open_to_read(leaf, true).ok())
+            .flatten();
+        let node = followed.as_ref().map_or(Node::Named(&directory, leaf), Node::Open);
+        let mut checks = self.compare_metadata(&metadata, &status, node);
         checks.extend(match kind {
             MemberKind::File if member.size != status.len => Some((Difference::Size, Ok(false))),
             MemberKind::File => Some((
                 Difference::Contents,
-                match directory.open_to_read(leaf, false) {
+                match directory.open_to_read(leaf, follows_links) {
                     Ok(mut file) => self.has_contents(&mut file, contents)?,
                     Err(error) => Err(error),
                 },

@@ -14,8 +14,9 @@ use bwz_tar::components;
 
 use super::LocalPath;
 use crate::Cause;
+use crate::acl::DEFAULT_XATTR;
 use crate::descent::Descent;
-use crate::system::{Directory, FileId, Status};
+use crate::system::{Directory, FileId, Node, Status};
 use crate::temporary::Unnamed;
 
 /// Stands for the origin of a directory, which no member has.
@@ -28,6 +29,9 @@ pub(super) struct Destination {
     /// be linked to, and replaced by a later member of the same name.
     origins: HashMap<NameKey, u64>,
     ids: HashSet<FileId>,
+    /// Whether a directory that was there before has a default access control list. Those that are
+    /// made here get theirs last, so until then nothing inherits one.
+    pub passes_acls_on: bool,
 }
 
 /// What was found where a directory is to be.
@@ -43,8 +47,10 @@ impl Destination {
     pub fn open(path: &Path, overwrites: bool) -> io::Result<Self> {
         let is_new = !path.exists();
         std::fs::create_dir_all(path)?;
+        let top = Directory::open(path)?;
         Ok(Self {
-            descent: Descent::new(Directory::open(path)?.into(), false),
+            passes_acls_on: may_have_default_acl(&top),
+            descent: Descent::new(top.into(), false),
             overwrites,
             origins: HashMap::from_iter(is_new.then(|| (NameKey::of(b""), DIRECTORY))),
             ids: HashSet::new(),
@@ -59,7 +65,14 @@ impl Destination {
         for name in components(parent).skip(depth) {
             let (above, key) = (self.descent.current()?, keys.next().expect("one for each name"));
             let directory = match above.child(name, false) {
-                Ok(directory) => directory,
+                Ok(directory) if self.origins.contains_key(&key) => directory,
+                Ok(directory) if self.ids.contains(&directory.status()?.id) => {
+                    return Err(Cause::OTHER_SPELLING);
+                }
+                Ok(directory) => {
+                    self.passes_acls_on = self.passes_acls_on || may_have_default_acl(&directory);
+                    directory
+                }
                 Err(error) if creates && error.kind() == ErrorKind::NotFound => {
                     self.create_directory(&above, name, key, false)?;
                     above.child(name, false)?
@@ -143,9 +156,7 @@ impl Destination {
     fn check_replaceable(&self, key: NameKey, existing: &Status) -> Result<(), Cause> {
         match (self.origins.contains_key(&key), self.ids.contains(&existing.id)) {
             (true, _) => Ok(()),
-            (false, true) => Err(Cause::Refused(
-                "the file system takes its name for that of an earlier member, as where case is ignored",
-            )),
+            (false, true) => Err(Cause::OTHER_SPELLING),
             (false, false) if self.overwrites => Ok(()),
             (false, false) => Err(Cause::Exists),
         }
@@ -158,6 +169,11 @@ impl Destination {
         let status = parent.status_of(path.split().1, false).ok()?;
         self.ids.contains(&status.id).then_some((parent, status.id))
     }
+}
+
+fn may_have_default_acl(directory: &Directory) -> bool {
+    let xattrs = directory.open_to_read(b".", false).and_then(|own| Node::Open(&own).xattrs());
+    xattrs.map_or(true, |xattrs| xattrs.contains_key(DEFAULT_XATTR))
 }
 
 #[cfg(all(test, unix))]

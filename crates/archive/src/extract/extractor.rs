@@ -17,6 +17,7 @@ use super::{ExtractOptions, LocalPath};
 use crate::metadata::Metadata;
 use crate::owners::Owners;
 use crate::report::Reporter;
+use crate::spelling::{self, Spellings};
 use crate::spool::{Spool, Ticket};
 use crate::system::{self, Node};
 use crate::temporary::Temporary;
@@ -50,6 +51,7 @@ pub(super) struct Extractor<'a> {
     owners: Owners,
     /// Of the selected members alone.
     names: Names,
+    spellings: Spellings,
     directories: Directories,
     /// Hard links whose files have not been made here, by their paths, with their offsets. They get
     /// their contents from the archive at the end, unless a later member takes the path.
@@ -74,6 +76,7 @@ impl<'a> Extractor<'a> {
             restorer,
             owners: Owners::new(!options.numeric_owner),
             names: Names::default(),
+            spellings: Spellings::default(),
             directories: Directories::default(),
             lone_links: HashMap::new(),
             spool: Spool::default(),
@@ -97,6 +100,7 @@ impl<'a> Extractor<'a> {
             self.queue.drain(&mut self.destination)?;
         }
         let made = path.map_err(Failure::from).and_then(|path| {
+            self.check_spelling(&path)?;
             self.queue.wait_for(&path, &mut self.destination)?;
             if let Some((_, overridden)) = self.lone_links.remove(&path.key()) {
                 self.spool.discard(overridden);
@@ -112,6 +116,16 @@ impl<'a> Extractor<'a> {
 
     fn path_of(&self, name: &[u8]) -> Result<Option<LocalPath>, Cause> {
         LocalPath::new(name, self.options.strip_components)
+    }
+
+    fn check_spelling(&mut self, path: &LocalPath) -> Result<(), Failure> {
+        let is_apart = self.spellings.add(path.as_bytes(), |part| -> Result<bool, Failure> {
+            self.queue.drain(&mut self.destination)?;
+            let Some(part) = LocalPath::new(part, 0)? else { return Ok(false) };
+            let parent = self.destination.parent_of(&part, false);
+            Ok(parent.is_ok_and(|parent| spelling::shares_entry(&parent, part.split().1)))
+        })?;
+        if is_apart { Ok(()) } else { Err(Cause::OTHER_SPELLING.into()) }
     }
 
     /// Queues what is to be said of a member, and its file if a worker is to make that.
@@ -134,7 +148,11 @@ impl<'a> Extractor<'a> {
     }
 
     fn metadata_of(&mut self, entry: &Entry) -> Metadata {
-        Metadata::of(entry, self.options, &mut self.owners, &mut self.causes)
+        let is_exact = self.options.xattrs && self.options.preserve_permissions;
+        Metadata {
+            sheds_acls: is_exact && self.destination.passes_acls_on,
+            ..Metadata::of(entry, self.options, &mut self.owners, &mut self.causes)
+        }
     }
 
     /// Makes anything but a hard link, or returns a file for a worker to make.
@@ -170,7 +188,13 @@ impl<'a> Extractor<'a> {
     fn make_directory(&mut self, path: &LocalPath, entry: &Entry) -> Result<(), Failure> {
         const READ_BY_OTHERS: u32 = 0o044;
         let mode = entry.member.mode;
-        match self.destination.make_directory(path)? {
+        let found = self.destination.make_directory(path)?;
+        if entry.is_dump && !matches!(found, Found::Nothing) {
+            let directory = self.destination.parent_of(path, false)?.child(path.split().1, false);
+            let is_empty = directory.and_then(|own| own.entries()).is_ok_and(|all| all.is_empty());
+            self.causes.extend((!is_empty).then_some(Cause::Incremental));
+        }
+        match found {
             Found::Nothing => {}
             Found::Ours(existing) => {
                 let parent = self.destination.parent_of(path, false)?;

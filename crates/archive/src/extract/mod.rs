@@ -16,7 +16,7 @@ use bwz::Archive;
 
 use crate::report::Reporter;
 use crate::selection::Selected;
-use crate::{Error, Event, Selection, system};
+use crate::{Error, Event, PackOptions, Selection, system};
 use extractor::Extractor;
 pub(crate) use path::LocalPath;
 
@@ -41,6 +41,12 @@ pub struct ExtractOptions {
     pub sparse: bool,
     /// The most threads that create small files; by default 0, for as many as help.
     pub threads: usize,
+    /// For [`compare`](crate::compare) alone: whether to look at what a symbolic link leads to, unless
+    /// the member is such a link itself.
+    pub dereference: bool,
+    /// For [`compare`](crate::compare) alone: also report the files that [`pack`](crate::pack) would
+    /// take with these options, and that the archive lacks. Their `root` does not apply.
+    pub new_files: Option<PackOptions>,
 }
 
 impl Default for ExtractOptions {
@@ -54,6 +60,8 @@ impl Default for ExtractOptions {
             xattrs: true,
             sparse: true,
             threads: 0,
+            dereference: false,
+            new_files: None,
         }
     }
 }

@@ -6,13 +6,14 @@ use bwz::MemberKind;
 
 use super::ExtractOptions;
 use crate::Cause;
-use crate::acl::ACCESS_XATTR;
+use crate::acl::{ACCESS_XATTR, DEFAULT_XATTR};
 use crate::metadata::{Metadata, is_privileged};
 use crate::system::{self, Node, Status};
 
 const SET_UID: u32 = 0o4000;
 const SET_GID: u32 = 0o2000;
 const SPECIAL_BITS: u32 = 0o7000;
+const OWNER_WRITES: u32 = 0o200;
 
 #[derive(Clone, Copy)]
 pub(super) struct Restorer {
@@ -34,7 +35,7 @@ impl Restorer {
     /// `status` is the file's before. Whatever is not restored goes into `causes`.
     ///
     /// The order matters: a change of owner clears capabilities and set-id bits, and attributes can
-    /// be set only while the file may be written to.
+    /// be set only while the file may be written to, which an access control list can end.
     pub fn restore(
         self,
         node: Node,
@@ -51,13 +52,21 @@ impl Restorer {
             }
         }
         let mut mode = self.allowed_mode(metadata, status, owner);
-        for (name, value) in &metadata.xattrs {
+        let has_mode = status.kind != MemberKind::SymbolicLink;
+        if has_mode && metadata.sheds_acls {
+            causes.extend(shed_acls(node, status.kind).err());
+        }
+        if has_mode && status.mode & OWNER_WRITES == 0 && !metadata.xattrs.is_empty() {
+            // If this fails, so does the next step, which is reported.
+            let _ = node.set_mode(status.mode | OWNER_WRITES);
+        }
+        let others = metadata.xattrs.iter().filter(|(name, _)| *name != ACCESS_XATTR);
+        for (name, value) in others.chain(metadata.xattrs.get_key_value(ACCESS_XATTR)) {
             if let Err(cause) = self.set_xattr(node, name, value) {
                 causes.push(cause);
                 mode &= if name == ACCESS_XATTR { !metadata.bits_needing_acl } else { !0 };
             }
         }
-        let has_mode = status.kind != MemberKind::SymbolicLink;
         if has_mode
             && (mode != status.mode || !metadata.xattrs.is_empty())
             && let Err(error) = node.set_mode(mode)
@@ -112,4 +121,20 @@ impl Restorer {
             _ => Cause::Cannot("set its extended attributes", error),
         })
     }
+}
+
+fn shed_acls(node: Node, kind: MemberKind) -> Result<(), Cause> {
+    let default = (kind == MemberKind::Folder).then_some(DEFAULT_XATTR);
+    for name in default.into_iter().chain([ACCESS_XATTR]) {
+        // File systems have different errors for a list that is not there.
+        if let Err(error) = node.remove_xattr(name)
+            && node.xattrs().is_ok_and(|xattrs| xattrs.contains_key(name))
+        {
+            return Err(Cause::Cannot(
+                "remove the access control list that it has inherited",
+                error,
+            ));
+        }
+    }
+    Ok(())
 }

@@ -69,10 +69,10 @@ impl Inspector {
     }
 }
 
-/// Whether `file` has been written to since it had `status`.
+/// Whether `file` has been changed in any way since it had `status`.
 pub(super) fn has_changed(file: &File, status: &Status) -> bool {
-    let now = Node::Open(file).status();
-    now.is_ok_and(|now| (now.len, now.modified) != (status.len, status.modified))
+    let state = |status: &Status| (status.len, status.modified, status.changed);
+    Node::Open(file).status().is_ok_and(|now| state(&now) != state(status))
 }
 
 /// Steps of the walk that a worker reads ahead. Whatever is large or goes wrong it leaves to the

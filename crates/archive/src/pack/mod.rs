@@ -15,9 +15,10 @@ use bwz::{Encoder, MemberKind};
 use bwz_tar::UNIT;
 
 use crate::report::Reporter;
+use crate::system::{self, Status};
 use crate::{Error, Event, Patterns, workers};
 use inspect::Batch;
-use walk::Walk;
+pub(crate) use walk::Walk;
 use writer::TarWriter;
 
 /// How to pack. Change the fields of the default, which keeps all that a backup needs.
@@ -70,6 +71,13 @@ impl Default for PackOptions {
             reproducible: None,
             threads: 0,
         }
+    }
+}
+
+impl PackOptions {
+    fn skips(&self, status: &Status) -> bool {
+        let is_same = |other: &Metadata| system::id_of(other) == status.id;
+        status.kind == MemberKind::File && self.skip.iter().any(is_same)
     }
 }
 

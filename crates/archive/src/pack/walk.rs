@@ -15,7 +15,7 @@ use crate::system::{Directory, FileId, Status};
 use crate::{Cause, Error, Problem};
 
 /// A file to pack.
-pub(super) struct Found {
+pub(crate) struct Found {
     /// It is the entry `leaf` of `directory`.
     pub directory: Arc<Directory>,
     pub leaf: Box<[u8]>,
@@ -27,7 +27,14 @@ pub(super) struct Found {
     pub status: Option<Status>,
 }
 
-pub(super) type Step = Result<Found, Problem>;
+impl Found {
+    /// Whether it is one of the files that `options` leave out by their identity.
+    pub fn is_skipped(&self, options: &PackOptions) -> bool {
+        self.directory.status_of(&self.leaf, false).is_ok_and(|own| options.skips(&own))
+    }
+}
+
+pub(crate) type Step = Result<Found, Problem>;
 
 /// A directory that is being gone through.
 struct Level {
@@ -46,7 +53,7 @@ struct Claim {
     was_entered: bool,
 }
 
-pub(super) struct Walk<'a> {
+pub(crate) struct Walk<'a> {
     options: &'a PackOptions,
     base: Arc<Directory>,
     /// The named paths that are still to come, the next last.
@@ -166,6 +173,13 @@ impl<'a> Walk<'a> {
             id,
         });
         rules_read.map_err(|error| Cause::Cannot("read its rules for what to ignore", error))
+    }
+
+    /// Does not go through the directory that came last.
+    pub fn pass_over(&mut self, directory: &Found) {
+        self.ready.clear();
+        let is_own = |level: &&mut Level| level.path_len == directory.path.len();
+        self.levels.last_mut().filter(is_own).into_iter().for_each(|level| level.entries.clear());
     }
 
     /// Visits one more file, or leaves a directory. `None` at the end.

@@ -62,26 +62,14 @@ impl<'a, W: Write> TarWriter<'a, W> {
         match inspected.map_or_else(|| Inspector::new(self.options).inspect(&found), Ok) {
             Ok(inspected) => self.add_member(&found, inspected),
             // The archive itself may be closed to reading.
-            Err(_)
-                if found
-                    .directory
-                    .status_of(&found.leaf, false)
-                    .is_ok_and(|own| self.skips(&own)) =>
-            {
-                Ok(())
-            }
+            Err(_) if found.is_skipped(self.options) => Ok(()),
             Err(cause) => self.reporter.problem(&found.path, cause),
         }
     }
 
-    fn skips(&self, status: &Status) -> bool {
-        let is_same = |other: &std::fs::Metadata| system::id_of(other) == status.id;
-        status.kind == MemberKind::File && self.options.skip.iter().any(is_same)
-    }
-
     fn add_member(&mut self, found: &Found, inspected: Inspected) -> Result<(), Error> {
         let Inspected { status, xattrs, mut data } = inspected;
-        if self.skips(&status) {
+        if self.options.skips(&status) {
             return Ok(());
         }
         if status.kind == MemberKind::Other {

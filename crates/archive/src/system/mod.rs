@@ -14,6 +14,10 @@ use std::fs::File;
 use bwz::MemberKind;
 #[cfg(unix)]
 pub use directory::rename_at;
+#[cfg(unix)]
+pub use unix::spare_descriptors;
+#[cfg(windows)]
+pub use windows::spare_descriptors;
 #[cfg(windows)]
 pub(crate) use windows::*;
 #[cfg(unix)]
@@ -30,6 +34,8 @@ pub(crate) struct Status {
     pub mode: u32,
     pub owner: (u32, u32),
     pub modified: (i64, u32),
+    /// When anything about it last changed, which no program can set back.
+    pub changed: (i64, u32),
     pub len: u64,
     pub links: u64,
     pub device: (u32, u32),

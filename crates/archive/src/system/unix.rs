@@ -1,8 +1,12 @@
 //! Files, accounts and limits on Linux, macOS and the other Unix systems.
 
+use std::ffi::OsStr;
 use std::fs::{File, Metadata};
 use std::io;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 
 use bwz::MemberKind;
 use nix::unistd::{Group, User};
@@ -24,6 +28,7 @@ impl From<Stat> for Status {
             mode: stat.st_mode as u32 & 0o7777,
             owner: (stat.st_uid, stat.st_gid),
             modified: (stat.st_mtime as i64, stat.st_mtime_nsec as u32),
+            changed: (stat.st_ctime as i64, stat.st_ctime_nsec as u32),
             len: stat.st_size as u64,
             links: stat.st_nlink as u64,
             device: (rustix::fs::major(device), rustix::fs::minor(device)),
@@ -51,6 +56,11 @@ pub fn id_of(metadata: &Metadata) -> FileId {
 /// Whether a member's name may have this component.
 pub fn is_valid_name(_component: &[u8]) -> bool {
     true
+}
+
+/// For a name whose components are valid.
+pub fn path_of(name: &[u8]) -> PathBuf {
+    OsStr::from_bytes(name).into()
 }
 
 /// The first span of data at or after `offset`; `None` if only a hole follows. This moves the
@@ -99,8 +109,13 @@ pub fn umask() -> u32 {
     })
 }
 
-pub fn descriptor_limit() -> u64 {
-    process::getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+/// How many more files the process may open. Where the open ones cannot be listed, the lowest free
+/// number stands for their count.
+pub fn spare_descriptors() -> u64 {
+    let listed = std::fs::read_dir("/dev/fd").map_or(0, |open| open.count() as u64);
+    let lowest_free = File::open("/dev/null").map_or(0, |file| file.as_raw_fd() as u64);
+    let limit = process::getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+    limit.saturating_sub(listed.max(lowest_free))
 }
 
 pub fn account_name(account: Account, number: u32) -> Option<String> {

@@ -29,6 +29,7 @@ impl From<Metadata> for Status {
             mode,
             owner: (0, 0),
             modified: (modified.as_secs() as i64, modified.subsec_nanos()),
+            changed: (0, 0),
             len: metadata.len(),
             links: 1,
             device: (0, 0),
@@ -47,6 +48,10 @@ pub fn id_of(metadata: &Metadata) -> FileId {
 /// A colon would name a drive or a stream of another file, and a backslash another directory.
 pub fn is_valid_name(component: &[u8]) -> bool {
     str::from_utf8(component).is_ok_and(|name| !name.contains([':', '\\']))
+}
+
+pub fn path_of(name: &[u8]) -> PathBuf {
+    String::from_utf8_lossy(name).into_owned().into()
 }
 
 pub fn next_data(_file: &File, offset: u64) -> Option<std::ops::Range<u64>> {
@@ -70,7 +75,8 @@ pub fn umask() -> u32 {
     0
 }
 
-pub fn descriptor_limit() -> u64 {
+/// There is no such limit here.
+pub fn spare_descriptors() -> u64 {
     u64::MAX
 }
 
