@@ -161,3 +161,129 @@ fn paths_deeper_than_the_system_allows_go_both_ways_with_few_descriptors() {
         "81\n"
     );
 }
+
+#[test]
+fn with_exact_modes_a_member_has_only_its_own_access_control_list() {
+    if !["setfacl", "getfattr"].into_iter().all(has) {
+        return;
+    }
+    let here = Scratch::new();
+    here.ok("mkdir -p d/e d/own; cd d; touch f e/g own/h; mkfifo p; chmod 640 f; setfacl -m u:77:r own/h; setfacl -dm u:78:r own; cd ..; bwz -a d");
+    let dump = "find d | sort | xargs getfattr -d -m - -e hex; find d -printf '%p %m\n' | sort";
+    for (directory, flags) in [("o", "-T1"), ("o", "-T4"), ("o/d", "-f"), ("o/d/e", "-f")] {
+        let line = format!(
+            "rm -rf o; mkdir -p {directory}; setfacl -dm u:daemon:rwx {directory}; bwz -xp {flags} d.tar.bwz -C o; bwz --diff d.tar.bwz --root o; cd o; {dump}"
+        );
+        assert_eq!(here.says(&line), here.says(dump), "{line}");
+    }
+    // A directory that is no member passes its list on, but only without exact modes.
+    let inherited = |flags: &str| {
+        here.says(&format!("rm -rf o; mkdir -p o/d; setfacl -m u:65534:rwx o/d; setfacl -dm u:daemon:rwx o/d; {} -x {flags} d.tar.bwz d/f -C o; getfacl o/d/f | grep -c daemon; true", here.unprivileged()))
+    };
+    assert_eq!([inherited("-p"), inherited("")], ["0\n", "1\n"]);
+}
+
+#[test]
+fn attributes_come_back_on_what_its_owner_may_not_write_to() {
+    if ["setfacl", "getfattr"].into_iter().all(has) {
+        let here = Scratch::new();
+        here.ok("mkdir d; touch f; setfattr -n user.a -v b d f; setfacl -m u:1234:r d f; chmod a-w d f; bwz -a d f -o t.bwz; chmod 644 t.bwz");
+        for umask in ["022", "222"] {
+            let line = format!(
+                "mkdir -m777 {umask}; umask {umask}; {} -x t.bwz -C {umask}; getfattr --only-values -n user.a {umask}/d {umask}/f",
+                here.unprivileged()
+            );
+            assert_eq!(here.says(&line), "bb");
+        }
+    }
+}
+
+#[test]
+fn odd_names_in_access_control_lists_are_read_as_both_tars_write_them() {
+    if ["tar", "bsdtar", "setfacl"].into_iter().all(has)
+        && root_can("unshare -m mount --bind /etc/group /etc/group")
+    {
+        let here = Scratch::new();
+        here.ok("touch f; setfacl -m g:4001:r,g:4002:w,g:4003:x,g:4004:rw f");
+        // GNU tar itself cuts a name at `#`.
+        for (tar, name) in [("tar --acls", "a,b"), ("bsdtar", "c#")] {
+            here.write("groups", format!("domain users:x:4001:\nCORP\\staff:x:4002:\n{name}:x:4003:\n\u{e9}quipe:x:4004:\n"));
+            let line = format!(
+                "rm -rf o; LC_ALL=C.UTF-8 unshare -m sh -c 'mount --bind groups /etc/group; {tar} -cf - f | bwz | bwz -x -C o'; cd o; getfacl -n f"
+            );
+            assert_eq!(here.says(&line), here.says("getfacl -n f"), "{tar}");
+        }
+    }
+}
+
+#[test]
+fn a_file_that_is_rewritten_meanwhile_is_reported_even_with_its_time_put_back() {
+    let here = Scratch::new();
+    here.write("f", bwz_samples::random(8 << 20, 1));
+    // The pipe holds bwz up within the file.
+    let change = "head -c1 >/dev/null; printf x | dd of=f conv=notrunc status=none; touch -r old f; cat >/dev/null";
+    for (flags, status) in [("-ac", "1\n"), ("-c", "0\n")] {
+        let ran = here.run(&format!("touch -r f old; (bwz {flags} -T1 --block-size 64k --window 0 f; echo $? >status) | ({change}); cat status"));
+        assert_eq!(ran.says(0, "it changed while it was read").text(), status);
+    }
+}
+
+#[test]
+fn inherited_descriptors_leave_fewer_threads() {
+    if has("bash") {
+        let here = Scratch::new();
+        here.ok("mkdir d; cd d; mkdir $(seq 400); for n in *; do echo $n >$n/f; done");
+        let line = "ulimit -n 256; for n in $(seq 20 235); do eval \"exec $n</dev/null\"; done; bwz -T4 -a d && bwz -T4 -x d.tar.bwz -C o && diff -r d o/d && bwz -T64 -r o";
+        here.ok(&format!("bash -c '{line}'"));
+    }
+}
+
+#[test]
+fn an_incremental_dump_over_older_files_gets_one_warning() {
+    if has("tar") {
+        for (format, paths) in [("gnu", "d"), ("pax", "d"), ("gnu", "-C d .")] {
+            let (here, tar) =
+                (Scratch::new(), format!("tar -H {format} -g $PWD/state -c {paths} | bwz"));
+            here.ok(&format!("mkdir -p d/e; touch d/a d/b d/e/c; {tar} >0.bwz; rm d/a; {tar} >1.bwz; bwz -xf 0.bwz -C o"));
+            assert_eq!(here.run("bwz -xf 1.bwz -C o").says(0, "tar -g").stderr.lines().count(), 1);
+        }
+    }
+}
+
+#[test]
+fn diff_follows_links_when_asked() {
+    let here = Scratch::new();
+    here.ok("mkdir d t; echo 1 >t/f; ln t/f t/g; ln -s ../t d/t; ln -s ../t/f d/z; bwz -ac d >links.bwz; bwz -a --dereference d");
+    if has("setfattr") {
+        here.ok("setfattr -n user.a -v b t t/f; bwz -af --dereference d");
+    }
+    here.ok("bwz --diff --dereference d.tar.bwz && bwz --diff --dereference links.bwz");
+    assert_eq!(
+        here.run("bwz --diff d.tar.bwz").text(),
+        "d/t/: its kind differs\nd/z: it is not linked as in the archive\n"
+    );
+    let changed = here.run(
+        "touch -r t/f old; echo 2 >t/f; touch -r old t/f; bwz --diff --dereference d.tar.bwz d/z",
+    );
+    assert_eq!(changed.says(1, "").text(), "d/z: its contents differ\n");
+}
+
+#[test]
+fn diff_reports_new_files_when_asked() {
+    let here = Scratch::new();
+    here.ok("mkdir -p p/d/e p/d/x; touch beside p/d/a p/d/e/b; echo '*.o' >p/d/.gitignore; bwz -a p/d -o p/d/t.bwz; find p/d/e -type f | bwz -a --files-from - -o files.bwz");
+    here.ok("bwz --diff --new-files p/d/t.bwz >p/d/out; rm p/d/out");
+    here.ok("cd p; touch other d/c.o d/e/new; mkdir -p d/m/n; ln -s e d/z; bwz --diff --root .. d/t.bwz");
+    for (arguments, new) in [
+        ("p/d/t.bwz", "p/d/c.o p/d/e/new p/d/m/ p/d/z "),
+        ("--gitignore --exclude m <p/d/t.bwz", "p/d/e/new p/d/z "),
+        ("p/d/t.bwz p/d/e", "p/d/e/new "),
+        ("p/d/t.bwz p/d/a p/d/x", ""),
+        ("p/d/t.bwz --root p --strip-components 1", "d/c.o d/e/new d/m/ d/z "),
+        ("files.bwz", "p/d/e/new "),
+    ] {
+        let ran = here.run(&format!("bwz --diff --new-files {arguments}"));
+        assert_eq!((ran.status, &*ran.stderr), (i32::from(!new.is_empty()), ""), "{arguments}");
+        assert_eq!(ran.text().replace(": it is not in the archive\n", " "), new, "{arguments}");
+    }
+}

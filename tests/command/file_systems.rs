@@ -154,3 +154,32 @@ fn a_read_error_costs_only_what_lies_behind_it() {
         assert!(here.read("x").len() == data.len() && (1..=131_072).contains(&wrong));
     }
 }
+
+/// That driver ignores case, and gives each spelling of a name its own inode number.
+#[test]
+fn other_spellings_of_a_name_are_refused_on_exfat_through_fuse() {
+    const MOUNT: &str = "truncate -s 8M disk && mkfs.exfat disk >log && mkdir m && unshare -m sh -c 'mount -t exfat-fuse -o loop disk m >log && { (cd m; sh ../script); umount m; }'";
+    if !(has("mount.exfat-fuse") && root_can(&format!("touch script; {MOUNT}"))) {
+        return;
+    }
+    let here = Scratch::new();
+    here.ok("mkdir Lib lib; for name in NOTES notes Lib/a lib/b \u{c9} \u{e9}; do echo $name >$name; done
+        bwz -a NOTES notes Lib lib \u{c9} \u{e9} -o all.bwz; bwz -a Lib/a lib/b -o files.bwz");
+    // Where case counts, the names stay apart, also when they are there already.
+    here.ok("bwz -x all.bwz -C o; bwz -xf all.bwz -C o; bwz --diff all.bwz --root o; bwz -f NOTES -o notes");
+    here.write(
+        "script",
+        "x() { bwz -xq --no-same-owner \"$@\" 2>&1 | sed -n 's/^bwz: \\(.*\\): refused: the file system takes.*/\\1/p' | tr '\\n' ' '; echo; }
+        x -f -T1 ../all.bwz -C 1; x -T4 ../all.bwz -C 2; x -f ../all.bwz -C 2; x ../files.bwz -C 3
+        cat 1/notes 2/notes; ls 1/lib 3/lib | grep -c b$; cd 1
+        for line in 'bwz -f --rm NOTES -o notes' 'bwz -fo lib/A <Lib/a' 'bwz -c NOTES >>notes' 'bwz -af NOTES -o notes'; do
+            sh -c \"$line\" 2>&1 | grep -c 'the output is the input'
+        done
+        bwz -a Lib -o lib/t.bwz; bwz --members lib/t.bwz",
+    );
+    let refused = "lib/ lib/b notes \u{e9} \n".repeat(3);
+    assert_eq!(
+        here.says(MOUNT),
+        format!("{refused}lib/b \nNOTES\nNOTES\n0\n1\n1\n1\n1\nLib/\nLib/a\n")
+    );
+}

@@ -128,3 +128,49 @@ fn names_stay_text_in_usage_errors_and_in_json() {
         assert!(json.contains(r"a\u009b\u202e\u200f\u007f"), "{json}");
     }
 }
+
+#[test]
+fn a_tar_of_nothing_but_a_global_header_is_empty() {
+    if has("git") {
+        let here = Scratch::new();
+        here.ok("git init -q; git -c user.name=n -c user.email=n@example.org commit -q --allow-empty -m m; git archive HEAD | bwz >e.bwz; echo 1 >a");
+        let line = "bwz --members e.bwz && cat e.bwz | bwz --members && bwz -x e.bwz -C o && bwz --diff e.bwz && ls o";
+        assert_eq!(here.says(line), "");
+        assert_eq!(
+            here.says("(cat e.bwz; bwz -ac a; cat e.bwz; bwz -ac a) | bwz --members"),
+            "a\na\n"
+        );
+    }
+}
+
+#[test]
+fn a_pattern_without_wildcards_gets_a_hint() {
+    let here = Scratch::new();
+    here.ok("touch a.txt; bwz -a a.txt -o t.bwz");
+    here.run("bwz -xc t.bwz '*.txt'").says(1, "*.txt: not in the archive; --wildcards");
+    here.run("bwz --members t.bwz 'a.tx[t]'").says(1, "--wildcards");
+    here.run("bwz -xc t.bwz b.txt").says(1, "not in the archive\n");
+    here.run("bwz -xc --wildcards t.bwz '*.c'").says(1, "not in the archive\n");
+}
+
+#[test]
+fn an_output_that_is_named_as_another_format_gets_a_warning() {
+    let here = Scratch::new();
+    here.ok("echo 1 >a; bwz -a a");
+    for (name, format) in [
+        ("o.tar.gz", "gzip"),
+        ("o.TGZ", "gzip"),
+        ("o.xz", "xz"),
+        ("o.zst", "zstd"),
+        ("o.zip", "zip"),
+    ] {
+        here.run(&format!("bwz -a a -o {name} && cmp {name} a.tar.bwz"))
+            .says(0, &format!("{name}: warning: its name says {format}, but it is written as bwz"));
+    }
+    here.run("bwz a -o a.gz").says(0, "its name says gzip");
+    here.ok("bwz -d a.gz -o b.gz; bwz -qa a -o q.zip");
+    assert_eq!(
+        here.run("bwz -af a -o ./a; cat a").says(0, "the output is the input").text(),
+        "1\n"
+    );
+}

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use bwz::{Encoder, Error};
 use bwz_archive::Event;
-use bwz_archive::internal::estimate_len;
+use bwz_archive::internal::{estimate_len, is_same_path};
 
 use super::messages::{self, Messages};
 use super::settings::ArchiveSettings;
@@ -23,12 +23,13 @@ pub fn run(archive_settings: &ArchiveSettings) -> Result<Status, Failure> {
     let (started, settings) = (Instant::now(), &archive_settings.common);
     warn_of_tar_habit(archive_settings);
     let mut options = archive_settings.pack.clone();
+    refuse_own_input(settings, &options.root)?;
     let mut output = one_file::prepared(settings, create_output(settings, &options.root)?)?;
     options.skip = output.own_files();
     let name = output.sink.name().to_owned();
     let mut meter =
         Meter::new(settings.verbosity == Verbosity::Normal && !output.sink.is_terminal());
-    let mut messages = Messages::new(settings, &name);
+    let mut messages = Messages::new(archive_settings, &name);
     let report = |event: Event| match event {
         Event::Progress(done) => {
             meter.show(&name, done, || estimate_len(&settings.files, &options));
@@ -72,6 +73,19 @@ fn warn_of_tar_habit(settings: &ArchiveSettings) {
     if settings.names_output || settings.common.files.iter().any(is_there) {
         let advice = "-C names the directory for the output; --root takes the paths from a directory, as tar -C does";
         settings.common.warn(&text::shown(directory), advice);
+    }
+}
+
+/// The archive never holds the file that it replaces. That is no loss where `*` has named an old
+/// archive among other files, but it is if that file was all there was to pack.
+fn refuse_own_input(settings: &Settings, root: &Path) -> Result<(), Failure> {
+    match (&settings.destination, &settings.files[..]) {
+        (Destination::File(output), [input])
+            if output.is_file() && is_same_path(output, &root.join(input)) =>
+        {
+            Err(Failure::about(text::shown(output), "the output is the input"))
+        }
+        _ => Ok(()),
     }
 }
 

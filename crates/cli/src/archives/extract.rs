@@ -38,7 +38,7 @@ fn to_directory(
     cleanup::watch_signals();
     let shows_bar = settings.common.verbosity == Verbosity::Normal && settings.members.is_empty();
     let mut reading = Reading::new(settings, input, shows_bar);
-    let mut messages = Messages::new(&settings.common, &input.name);
+    let mut messages = Messages::new(settings, &input.name);
     let Reading { archive, selection, .. } = &mut reading;
     let extracted =
         bwz_archive::extract(archive, selection, directory, &settings.extract, |event| {
@@ -50,7 +50,7 @@ fn to_directory(
 fn to_output(settings: &ArchiveSettings, input: &Input, output: Output) -> Result<Status, Failure> {
     let mut output = one_file::prepared(&settings.common, output)?;
     let mut reading = Reading::new(settings, input, false);
-    let mut messages = Messages::new(&settings.common, &input.name);
+    let mut messages = Messages::new(settings, &input.name);
     let written =
         concatenate(&mut reading.archive, &reading.selection, &mut output.sink, |event| {
             messages.report(event)

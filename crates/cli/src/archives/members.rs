@@ -47,7 +47,7 @@ pub fn run(archive_settings: &ArchiveSettings) -> Result<Status, Failure> {
         None => writeln!(output, "{}", text::shown_bytes(&member.name)),
     };
     // Messages follow the listing.
-    let mut messages = Messages::new(settings, &input.name);
+    let mut messages = Messages::new(archive_settings, &input.name);
     let (listed, said) = text::holding_back(|| {
         bwz_archive::list(&mut reading.archive, &reading.selection, print, |event| {
             messages.report(event)

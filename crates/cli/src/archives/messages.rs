@@ -5,20 +5,23 @@ use std::io;
 use bwz::Leftover;
 use bwz_archive::{Cause, Event, Problem};
 
+use super::settings::ArchiveSettings;
 use crate::operations::settings::{Settings, Verbosity};
 use crate::report::failure::{Failure, Status};
 use crate::report::text;
 
 pub struct Messages<'a> {
     settings: &'a Settings,
+    has_wildcards: bool,
     archive_name: &'a str,
     pub members: u64,
     pub worst: Status,
 }
 
 impl<'a> Messages<'a> {
-    pub fn new(settings: &'a Settings, archive_name: &'a str) -> Self {
-        Self { settings, archive_name, members: 0, worst: Status::Done }
+    pub fn new(settings: &'a ArchiveSettings, archive_name: &'a str) -> Self {
+        let (settings, has_wildcards) = (&settings.common, settings.wildcards);
+        Self { settings, has_wildcards, archive_name, members: 0, worst: Status::Done }
     }
 
     pub fn report(&mut self, event: Event) -> io::Result<()> {
@@ -33,7 +36,14 @@ impl<'a> Messages<'a> {
                 self.settings.warn(&self.subject(&problem), explained(&problem.cause))
             }
             Event::Failure(problem) => {
-                let failure = Failure::about(self.subject(&problem), explained(&problem.cause));
+                let mut failure = Failure::about(self.subject(&problem), explained(&problem.cause));
+                let is_pattern = || problem.name.iter().any(|byte| b"*?[".contains(byte));
+                if matches!(problem.cause, Cause::NotInArchive)
+                    && !self.has_wildcards
+                    && is_pattern()
+                {
+                    failure = failure.and("--wildcards takes it for a pattern");
+                }
                 self.worst = self.worst.max(failure.report("bwz"));
             }
             _ => {}

@@ -105,6 +105,7 @@ const ENCODING: Scope = Scope::of(&[Compress, Archive]).expected_in(&[Decompress
 const RACED: Scope = Scope::of(&[Compress, Archive, Bench]).expected_in(&[Decompress]);
 const PARTIAL: Scope = Scope::of(&[Range, Recover]).only_with("-d");
 const PACKING: Scope = Scope::of(&[Archive]).only_with("-a");
+const WALKING: Scope = Scope::of(&[Archive, Diff]).only_with("-a or --diff");
 const PLACING: Scope =
     Scope::of(&[Extract, Diff]).only_with_or_idle_in("-x or --diff", &[Concatenate]);
 const SELECTING: Scope = Scope::within(READERS).only_with("-x, --members or --diff");
@@ -167,10 +168,11 @@ static GROUPS: [(&str, &[Flag]); 6] = [
     ("Archives", &[
         option("root", Scope::of(&[Archive, Diff]).only_with("-a or --diff; -C says where -x extracts to"),
             ("DIR", path), "With -a and --diff: take the paths from this directory, as tar -C does"),
-        switch("one-file-system", PACKING, "With -a: do not go into other file systems"),
-        switch("dereference", PACKING, "With -a: pack what symbolic links lead to"),
+        switch("one-file-system", WALKING, "With -a and --new-files: do not go into other file systems"),
+        switch("dereference", WALKING, "With -a and --diff: take what symbolic links lead to"),
         switch("no-recursion", PACKING, "With -a: pack directories without what is in them"),
-        switch("gitignore", PACKING, "With -a: leave out what .gitignore files name"),
+        switch("gitignore", WALKING, "With -a and --new-files: leave out what git ignores"),
+        switch("new-files", Scope::of(&[Diff]).only_with("--diff"), "With --diff: also report files that the archive lacks"),
         switch("precise-times", PACKING, "With -a: keep the nanoseconds of times"),
         switch("reproducible", PACKING, "With -a: owner 0, no attributes, and every time SOURCE_DATE_EPOCH or 0"),
         option("strip-components", PLACING, ("N", |arg| arg.value_parser(value_parser!(usize))),

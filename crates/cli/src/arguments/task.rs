@@ -134,6 +134,9 @@ impl Flags {
         let names_outputs = !matches!(mode, Mode::Test | Mode::List | Mode::Repair);
         match name {
             "rm" if self.destination(mode) == Destination::Stdout => Some("with -c"),
+            "gitignore" | "one-file-system" if mode == Mode::Diff && !self.has("new-files") => {
+                Some("with --diff, without --new-files")
+            }
             "suffix" if self.has("recursive") && mode != Mode::Archive => None,
             "suffix" if !names_outputs => Some("here without -r"),
             "suffix" if self.has_one_output(mode) => Some("with -c or -o"),
@@ -269,6 +272,8 @@ impl Flags {
 
         let mut extract = ExtractOptions::default();
         extract.overwrite = common.force;
+        extract.dereference = pack.dereference;
+        extract.new_files = self.has("new-files").then(|| pack.clone());
         extract.strip_components = self.value("strip-components").unwrap_or(0);
         extract.same_owner =
             (extract.same_owner || mode == Mode::Diff) && !self.has("no-same-owner");

@@ -65,9 +65,9 @@ impl Input {
 
     /// Whether a regular file has been written to since it was opened.
     pub fn has_changed(&self) -> bool {
-        let state = |metadata: &Metadata| (metadata.len(), metadata.modified().ok());
-        self.regular()
-            .is_some_and(|then| self.file.metadata().is_ok_and(|now| state(&now) != state(then)))
+        self.regular().is_some_and(|then| {
+            self.file.metadata().is_ok_and(|now| !system::is_unchanged(then, &now))
+        })
     }
 
     /// `None` unless it is a named, regular file.

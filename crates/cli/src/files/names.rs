@@ -26,6 +26,26 @@ pub fn format_of(path: &Path) -> Option<Format> {
     known_extension(path).map(|(_, format, _)| format)
 }
 
+/// The format that the name claims, if that is one which bwz does not write.
+pub fn other_format_of(path: &Path) -> Option<&'static str> {
+    Some(match path.extension()?.to_ascii_lowercase().to_str()? {
+        "gz" | "tgz" | "taz" => "gzip",
+        "xz" | "txz" => "xz",
+        "zst" | "tzst" | "zstd" => "zstd",
+        "zip" | "jar" => "zip",
+        "lzma" | "tlz" => "lzma",
+        "lz" => "lzip",
+        "lz4" => "lz4",
+        "lzo" => "lzop",
+        "br" => "brotli",
+        "z" => "compress",
+        "7z" => "7z",
+        "rar" => "rar",
+        "tar" => "a plain tar",
+        _ => return None,
+    })
+}
+
 /// The extension, if it is one that bzip2 knows, and the name without it. bzip2 knows small letters
 /// only, and takes a name that is nothing else for an extension too.
 pub fn bzip2_extension(path: &Path) -> Option<(&'static str, Option<PathBuf>)> {

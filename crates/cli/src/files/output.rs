@@ -4,7 +4,7 @@ use std::fs::{self, File, FileTimes, Metadata};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use bwz_archive::internal::Temporary;
+use bwz_archive::internal::{Temporary, is_same_path};
 
 use crate::files::input::Input;
 use crate::files::sink::Sink;
@@ -45,8 +45,19 @@ impl Existing {
     }
 }
 
-fn refuse_own_input(input: Option<&Input>, output: &Metadata, name: &str) -> Result<(), Failure> {
-    if input.and_then(Input::regular).is_some_and(|input| system::is_same_file(input, output)) {
+fn refuse_own_input(
+    input: Option<&Input>,
+    path: &Path,
+    output: &Metadata,
+    name: &str,
+) -> Result<(), Failure> {
+    let input_path = input.and_then(|input| input.path.as_deref()).unwrap_or("/dev/stdin".as_ref());
+    // Some file systems give each spelling of a name its own inode number.
+    let is_output = |input: &Metadata| {
+        system::is_same_file(input, output)
+            || output.is_file() && output.len() == input.len() && is_same_path(input_path, path)
+    };
+    if input.and_then(Input::regular).is_some_and(is_output) {
         return Err(Failure::about(name, "the output is the input"));
     }
     Ok(())
@@ -119,7 +130,7 @@ impl Output {
         let opened = file.and_then(|file| Ok((system::metadata_of(&file)?, file)));
         let (metadata, file) = opened.map_err(|error| Failure::io(&name, &error))?;
         if let Some(metadata) = &metadata {
-            refuse_own_input(input, metadata, &name)?;
+            refuse_own_input(input, "/dev/stdout".as_ref(), metadata, &name)?;
         }
         Ok(Self { sink: Sink::stream(file, metadata, name), target: None })
     }
@@ -140,7 +151,7 @@ impl Output {
                 Err(already_exists(&name))
             }
             _ => {
-                refuse_own_input(input, &metadata, &name)?;
+                refuse_own_input(input, path, &metadata, &name)?;
                 Self::stream(
                     File::options().write(true).truncate(metadata.is_file()).open(path),
                     name,
@@ -163,7 +174,7 @@ impl Output {
             && existing != Existing::Repair
             && let Ok(old) = fs::metadata(path)
         {
-            refuse_own_input(input, &old, &name)?;
+            refuse_own_input(input, path, &old, &name)?;
         }
         if replaced.is_some() && existing == Existing::Keep {
             return Err(already_exists(&name));

@@ -39,6 +39,16 @@ pub fn prepared(settings: &Settings, mut output: Output) -> Result<Output, Failu
             "compressed data is not written to a terminal without -f; see --help",
         ));
     }
+    if let (Operation::Compress, Destination::File(path)) =
+        (&settings.operation, &settings.destination)
+        && let Some(claimed) = names::other_format_of(path)
+    {
+        let own = settings.format.extension();
+        let warning = format_args!(
+            "its name says {claimed}, but it is written as {own}; such names end in .{own}"
+        );
+        settings.warn(output.sink.name(), warning);
+    }
     output.sink.allow_holes(settings.makes_holes);
     Ok(output)
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::{Mutex, PoisonError};
 
 use bwz::internal::for_each_in_parallel;
+use bwz_archive::internal::spare_descriptors;
 
 use super::item::Item;
 use super::one_file;
@@ -21,6 +22,8 @@ const MEMORY_PER_BYTE: u64 = 12;
 const MEMORY_PER_THREAD: u64 = 24 << 20;
 /// A thread that decompresses gets a share of at least this. A file that needs more is done alone.
 const MEMORY_TO_DECOMPRESS: u64 = 40 << 20;
+/// An input, an output, its directory, and copies of those.
+const DESCRIPTORS_PER_THREAD: u64 = 8;
 
 type Work<'a> = &'a (dyn Fn(&Settings, &Item) -> Result<Status, Failure> + Sync);
 
@@ -67,7 +70,9 @@ fn next_group<'a>(settings: &Settings, items: &'a [Item]) -> (&'a [Item], usize)
         MEMORY_TO_DECOMPRESS
     };
     let room = (settings.resources.memory / needed).min(group.len() as u64) as usize;
-    (group, if room > 1 { room.min(settings.resources.thread_count()) } else { 1 })
+    let affordable =
+        || (spare_descriptors() / DESCRIPTORS_PER_THREAD).clamp(1, room as u64) as usize;
+    (group, if room > 1 { affordable().min(settings.resources.thread_count()) } else { 1 })
 }
 
 /// Removing one name of a file changes it for whoever is reading it by another.
