@@ -130,7 +130,7 @@ fn grow(here: &Scratch, rng: &mut Rng) {
         ];
         let settings: String = settings.into_iter().filter(|_| rng.u8(..3) == 0).collect();
         here.write(own.join("config"), [here.read(own.join("config")), settings.into()].concat());
-        let own_name = if own.ends_with(".git") { ".git".as_ref() } else { &*own }.display();
+        let own_name = if own.ends_with(".git") { Path::new(".git") } else { &own }.display();
         here.write(own.join("more"), format!("[core]\nexcludesFile = \"{own_name}/rules\"\n"));
         fs::create_dir(own.join("info")).unwrap();
         for path in [own.join("info/exclude"), own.join("rules"), "../config/git/ignore".into()] {
