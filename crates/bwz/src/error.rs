@@ -92,6 +92,28 @@ impl Error {
         }
     }
 
+    /// Whether some of the input is past decoding, while the rest may be intact.
+    pub(crate) fn is_loss(&self) -> bool {
+        matches!(self, Self::Damaged { .. } | Self::TooNew { .. })
+    }
+
+    pub(crate) fn is_missing_source(&self) -> bool {
+        matches!(self, Self::Damaged { damage: Damage::Copy, .. })
+    }
+
+    /// The same error for a second reader. An I/O error keeps its kind and its words.
+    pub(crate) fn duplicate(&self) -> Self {
+        match *self {
+            Self::Damaged { place, damage, needs_seeking } => {
+                Self::Damaged { place, damage, needs_seeking }
+            }
+            Self::TooNew { place, feature, number } => Self::TooNew { place, feature, number },
+            Self::Io(ref error) => Self::Io(io::Error::new(error.kind(), error.to_string())),
+            Self::Internal(ref text) => Self::Internal(text.clone()),
+            ref other => Self::Io(io::Error::other(other.to_string())),
+        }
+    }
+
     /// Whether the reader has no bytes just now. Nothing is lost, and the call can be repeated.
     pub(crate) fn would_block(&self) -> bool {
         matches!(self, Self::Io(error) if error.kind() == io::ErrorKind::WouldBlock)

@@ -67,6 +67,10 @@ mod frames;
 mod bz2;
 mod stream;
 
+mod store;
+
+mod plan;
+
 mod container;
 mod parity;
 
@@ -108,8 +112,9 @@ pub mod write {
 pub mod internal {
     pub use crate::api::{Bookmark, Gathered, Meaning, NameKey, Names};
     pub use crate::block::estimate::of_bytes as estimate_len;
-    pub use crate::runtime::memory::{Capacity, available_threads};
-    pub use crate::runtime::{Job, Pipeline, Workspace, for_each_in_parallel};
+    pub use crate::runtime::{
+        Capacity, Job, Pipeline, Pool, Workspace, available_threads, for_each_in_parallel,
+    };
 }
 
 /// Compresses `data` to `.bwz` at the default level, on all cores.

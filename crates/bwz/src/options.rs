@@ -4,7 +4,16 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use crate::Error;
-use crate::runtime::memory::Budget;
+
+/// The threads and the memory that a job may use. The module `plan` shares them out.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Budget {
+    /// Zero for all.
+    pub threads: usize,
+    pub memory_limit: Option<u64>,
+    /// How much of the limit a plan has set aside already.
+    pub reserved: u64,
+}
 
 /// Which methods and filters an encoder may use. The table of levels says what follows from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -258,6 +267,7 @@ pub struct DecoderOptions {
     pub(crate) output_limit: Option<u64>,
     pub(crate) one_stream: bool,
     pub(crate) is_fed: bool,
+    pub(crate) warn: Option<fn(&Error)>,
 }
 
 impl DecoderOptions {
@@ -291,6 +301,13 @@ impl DecoderOptions {
     /// where that stream ends. Seeking decodes up to the place.
     pub fn one_stream(mut self, one_stream: bool) -> Self {
         self.one_stream = one_stream;
+        self
+    }
+
+    /// Has `warn` called, once, if the temporary file for a tight [memory limit](Self::memory_limit)
+    /// fails and blocks must be decoded over and over instead. The result is still right.
+    pub fn on_slowdown(mut self, warn: fn(&Error)) -> Self {
+        self.warn = Some(warn);
         self
     }
 

@@ -10,17 +10,17 @@
 //! ```
 //! use bwz_far::{MinLens, Scanner, Settings};
 //!
-//! let passage: Vec<u8> = (0..20_000u32).flat_map(|n| (n * n).to_le_bytes()).collect();
+//! let passage: Vec<u8> = (0..10_000u32).flat_map(|n| (n * n).to_le_bytes()).collect();
 //! let min_lens = MinLens { far: 128, far_text: 128, near: 128, expected: 64 };
 //! let mut scanner = Scanner::new(Settings { block_len: 100_000, window: 1 << 20, min_lens });
 //! let mut blocks = Vec::new();
 //! for _ in 0..2 {
 //!     scanner.room(passage.len())?.copy_from_slice(&passage);
-//!     scanner.scan(passage.len())?;
+//!     scanner.scan(passage.len(), None)?;
 //!     blocks.push(scanner.end_block(false)?);
 //! }
 //! let [first, second] = &blocks[..] else { unreachable!() };
-//! assert_eq!((first.literals.len(), second.literals.len(), second.matches.len()), (80_000, 0, 1));
+//! assert_eq!((first.literals.len(), second.literals.len(), second.matches.len()), (40_000, 0, 1));
 //!
 //! let mut back = vec![0; second.len];
 //! for span in bwz_far::spans(&second.matches, 0) {
@@ -34,11 +34,14 @@
 mod fan_in;
 mod literals;
 mod matches;
+mod periods;
 mod scanner;
+mod survey;
 mod table;
 mod window;
 
 pub use literals::Literals;
 pub use matches::{MIN_MATCH_LEN, Match, OWN, Span, Spans, max_matches, restore, spans};
 pub use scanner::{Block, CHUNK_LEN, MinLens, Scanner, Settings, Source};
+pub use survey::Survey;
 pub use window::{MAX_WINDOW, Window};

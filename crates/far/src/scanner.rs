@@ -12,8 +12,10 @@ use bwz_cpu::matcher::anchors::{Anchor, SPARSE};
 use bwz_cpu::{common_prefix_len, common_suffix_len};
 
 use crate::fan_in::FanIn;
+use crate::periods::{self, Stretch};
+use crate::survey::{Anchors, GROUP_LEN, Survey};
 use crate::table::Table;
-use crate::{Literals, Match, OWN, Window, max_matches};
+use crate::{Literals, MIN_MATCH_LEN, Match, OWN, Window, max_matches};
 
 /// A chunk and its anchors stay in the L2 cache from the read to the end of the scan.
 pub const CHUNK_LEN: usize = 128 << 10;
@@ -35,6 +37,8 @@ const EXPECTED_WITHIN: u64 = 1024;
 const MATCH_COST: usize = 48;
 /// How many earlier repeats may give way to a later one.
 const MAX_DISPLACED: usize = 3;
+/// How many periodic stretches of a block are remembered as sources.
+const MAX_PATTERNS: usize = 8;
 
 /// How to scan.
 #[derive(Clone, Copy, Debug)]
@@ -64,7 +68,7 @@ pub struct MinLens {
 impl Settings {
     /// The most memory that the window takes up to `literal_len` literals. It holds whole blocks, and
     /// the one being filled.
-    fn memory(&self, literal_len: u64) -> u64 {
+    pub fn memory(&self, literal_len: u64) -> u64 {
         let held = literal_len.min(self.window + 2 * self.block_len as u64);
         if self.window == 0 { 0 } else { held + Table::new(self.window).memory(literal_len) }
     }
@@ -142,6 +146,9 @@ pub struct Scanner {
     matches: Vec<Match>,
     sources: Vec<Source>,
     source_of_number: HashMap<u64, u32>,
+    /// Periodic stretches among its literals, the latest last. Each block keeps its own, so that a
+    /// long run needs no other block.
+    patterns: Vec<Stretch>,
 
     anchors: Vec<Anchor>,
     repeats: Vec<Repeat>,
@@ -167,14 +174,24 @@ impl Scanner {
             matches: Vec::new(),
             sources: Vec::new(),
             source_of_number: HashMap::new(),
+            patterns: Vec::new(),
             anchors: Vec::new(),
             repeats: Vec::new(),
         }
     }
 
-    /// The most memory that the window takes until there are `more` further literals.
-    pub fn memory(&self, more: u64) -> u64 {
-        self.settings.memory(self.position.saturating_add(more))
+    /// How many literals the earlier blocks have.
+    pub fn earlier_literal_len(&self) -> u64 {
+        self.position
+    }
+
+    /// How many bytes it has taken in all.
+    pub fn scanned_len(&self) -> u64 {
+        self.offset + self.len as u64
+    }
+
+    fn skew(&self) -> usize {
+        (self.scanned_len() % CHUNK_LEN as u64) as usize
     }
 
     /// How many literals the block has so far.
@@ -195,7 +212,7 @@ impl Scanner {
             || self.matches.len() >= max_matches(block_len);
         let original_room =
             block_len.saturating_mul(MAX_EXPANSION).min(MAX_ORIGINAL_LEN) - self.len;
-        if is_full { 0 } else { room.min(original_room).min(CHUNK_LEN) }
+        if is_full { 0 } else { room.min(original_room).min(CHUNK_LEN - self.skew()) }
     }
 
     /// The first `len` bytes of the next chunk. What has been put there stays.
@@ -217,26 +234,38 @@ impl Scanner {
         self.starts_early = true;
     }
 
-    /// Offers memory for the next block.
-    pub fn reuse(&mut self, buffer: &mut Buffer) {
-        if self.bytes.is_empty() && self.settings.window == 0 {
-            std::mem::swap(&mut self.bytes, buffer);
-            self.bytes.resize(0);
-        }
+    /// Whether the next block has no memory yet.
+    pub fn needs_memory(&self) -> bool {
+        self.bytes.is_empty()
     }
 
-    /// Takes the first `len` bytes of the [`room`](Self::room) as the next chunk.
-    pub fn scan(&mut self, len: usize) -> Result<(), OutOfMemory> {
+    /// Gives the next block its memory, which it must [need](Self::needs_memory).
+    pub fn supply(&mut self, mut buffer: Buffer) {
+        assert!(self.needs_memory());
+        buffer.resize(0);
+        self.bytes = buffer;
+    }
+
+    /// Takes the first `len` bytes of the [`room`](Self::room) as the next chunk. A `survey` is of
+    /// the whole chunk that these bytes are a part of.
+    pub fn scan(&mut self, len: usize, survey: Option<&Survey>) -> Result<(), OutOfMemory> {
         let chunk = self.literal_len..self.literal_len + len;
         self.anchors.clear();
         self.repeats.clear();
+        let mut keeps_pattern = false;
         let is_due = self.starts_early || self.number > 0 || self.literal_len >= FAR_DISTANCE;
         if self.settings.window > 0 && is_due {
             self.table.grow(self.position + self.settings.block_len as u64)?;
             self.enter_first_block();
-            self.find_repeats(chunk.clone());
+            let anchors = Anchors { chunk: chunk.clone(), skew: self.skew(), survey };
+            keeps_pattern = self.find_repeats(&anchors);
         }
-        self.remove_repeats(chunk);
+        self.remove_repeats(chunk.clone());
+        if keeps_pattern {
+            let kept = chunk.start.saturating_sub(BACK_LEN)..self.literal_len;
+            self.patterns.extend(periods::find(&self.bytes, kept));
+            self.patterns.drain(..self.patterns.len().saturating_sub(MAX_PATTERNS));
+        }
         self.len += len;
         Ok(())
     }
@@ -276,6 +305,7 @@ impl Scanner {
         (self.number, self.offset, self.position) =
             (self.number + 1, offset + len as u64, self.position + literal_len as u64);
         self.source_of_number.clear();
+        self.patterns.clear();
         let (matches, sources) =
             (std::mem::take(&mut self.matches), std::mem::take(&mut self.sources));
         Ok(Block { offset, len, literals, matches, sources })
@@ -313,30 +343,75 @@ impl Scanner {
         self.offset + (self.len - self.literal_len + at) as u64
     }
 
-    fn find_repeats(&mut self, chunk: Range<usize>) {
-        let mut covered = self.extend_last_match(chunk.clone());
-        let now = self.position + chunk.start as u64;
-        let mut start = covered;
-        while start < chunk.end {
-            let first = self.anchors.len();
-            SPARSE.find(
-                &self.bytes[..chunk.end],
-                start..chunk.end.min(start + BATCH_LEN),
-                &mut self.anchors,
-            );
-            self.anchors[first..].iter().for_each(|anchor| self.table.prefetch(anchor.hash));
-            for index in first..self.anchors.len() {
-                let Anchor { at, hash } = self.anchors[index];
-                if at >= covered
-                    && let Some(position) = self.table.get(hash, now)
-                    && self.position + at as u64 - position <= self.settings.window
-                    && let Some(end) = self.try_repeat(at, position, chunk.end)
-                {
-                    covered = end;
-                }
+    /// Returns whether a periodic stretch stays among the literals, as the source for later ones.
+    fn find_repeats(&mut self, anchors: &Anchors) -> bool {
+        let chunk = anchors.chunk.clone();
+        let (mut covered, mut keeps_pattern) = (self.extend_last_match(chunk.clone()), false);
+        let mut start = anchors.group_at(covered);
+        let stretches = periods::find(&self.bytes, chunk.clone());
+        for stretch in stretches.into_iter().map(Some).chain([None]) {
+            let end = stretch.as_ref().map_or(chunk.end, |stretch| stretch.span.start);
+            while start < end {
+                let batch = start..end.min(start + BATCH_LEN);
+                start += batch.len().next_multiple_of(GROUP_LEN);
+                covered = self.find_in_batch(anchors, batch, covered);
+                start = start.max(anchors.group_at(covered));
             }
-            start = covered.max(start + BATCH_LEN);
+            if let Some(Stretch { span, period }) = stretch.filter(|it| it.span.end > covered) {
+                keeps_pattern |= !self.repeat_pattern(covered.max(span.start)..span.end, period);
+                covered = span.end;
+                start = start.max(anchors.group_at(covered));
+            }
         }
+        keeps_pattern
+    }
+
+    /// Looks up the anchors from `covered` on, and returns how far repeats then cover the chunk.
+    fn find_in_batch(
+        &mut self,
+        anchors: &Anchors,
+        batch: Range<usize>,
+        mut covered: usize,
+    ) -> usize {
+        let (first, now) = (self.anchors.len(), self.position + anchors.chunk.start as u64);
+        anchors.find(&self.bytes, batch, &mut self.anchors);
+        self.anchors[first..].iter().for_each(|anchor| self.table.prefetch(anchor.hash));
+        for index in first..self.anchors.len() {
+            let Anchor { at, hash } = self.anchors[index];
+            if at >= covered
+                && let Some(position) = self.table.get(hash, now)
+                && self.position + at as u64 - position <= self.settings.window
+                && let Some(end) = self.try_repeat(at, position, anchors.chunk.end)
+            {
+                covered = end;
+            }
+        }
+        covered
+    }
+
+    /// Covers a periodic `span` with repeats of an earlier stretch of this block. Returns `false` if
+    /// there is none, or only one so much shorter that this one should take its place.
+    fn repeat_pattern(&mut self, mut span: Range<usize>, period: usize) -> bool {
+        let settled_len = self.literal_len.saturating_sub(BACK_LEN);
+        let source = self.patterns.iter().rev().find_map(|pattern| {
+            let source = pattern.span.start..pattern.span.end.min(settled_len);
+            (pattern.period == period && 2 * source.len() >= span.len()).then_some(())?;
+            let (pattern, bytes) = (self.bytes.get(source.clone())?, &self.bytes[span.clone()]);
+            Some(source.start + periods::phase(pattern, bytes, period)?..source.end)
+        });
+        let Some(source) = source else { return false };
+        while self.matches.len() + self.repeats.len() < max_matches(self.settings.block_len) {
+            let len = common_prefix_len(&self.bytes[source.clone()], &self.bytes[span.clone()]);
+            // Whole periods, so that the next repeat starts at the same place.
+            let len = if len < span.len() { len - len % period } else { len };
+            if len < MIN_MATCH_LEN {
+                break;
+            }
+            let position = self.position + source.start as u64;
+            self.add_repeat(span.start..span.start + len, position, self.number);
+            span.start += len;
+        }
+        true
     }
 
     /// If the last chunk ended in a match, finds how far that goes on, and returns where it ends.

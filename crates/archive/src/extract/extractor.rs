@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::{BufRead, Read};
 use std::path::Path;
 
-use bwz::internal::{NameKey, Names};
+use bwz::internal::{NameKey, Names, Pool};
 use bwz::{Archive, Contents, Member, MemberKind};
 use bwz_tar::Entry;
 
@@ -65,6 +65,7 @@ impl<'a> Extractor<'a> {
     pub fn new(
         directory: &Path,
         options: &'a ExtractOptions,
+        pool: &Pool,
         reporter: Reporter<'a>,
     ) -> Result<Self, Error> {
         let restorer = Restorer::new(options);
@@ -72,7 +73,7 @@ impl<'a> Extractor<'a> {
             options,
             destination: Destination::open(directory, options.overwrite)
                 .map_err(|error| Error::setup(directory, error))?,
-            queue: Queue::new(options, restorer, reporter),
+            queue: Queue::new(options, restorer, pool, reporter),
             restorer,
             owners: Owners::new(!options.numeric_owner),
             names: Names::default(),

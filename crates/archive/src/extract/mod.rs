@@ -78,7 +78,8 @@ pub fn extract(
     options: &ExtractOptions,
     mut report: impl FnMut(Event) -> io::Result<()>,
 ) -> Result<(), Error> {
-    let mut extractor = Extractor::new(directory, options, Reporter::new(&mut report))?;
+    let mut extractor =
+        Extractor::new(directory, options, archive.pool(), Reporter::new(&mut report))?;
     let mut selected = Selected::start(archive, selection);
     let mut extract_members = || {
         while let Some(member) = selected.next(archive)? {

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use bwz::internal::{NameKey, Pipeline};
+use bwz::internal::{NameKey, Pipeline, Pool};
 
 use super::destination::Destination;
 use super::files::{Batch, Item, Made};
@@ -23,10 +23,15 @@ pub(super) struct Queue<'a> {
 }
 
 impl<'a> Queue<'a> {
-    pub fn new(options: &ExtractOptions, restorer: Restorer, reporter: Reporter<'a>) -> Self {
+    pub fn new(
+        options: &ExtractOptions,
+        restorer: Restorer,
+        pool: &Pool,
+        reporter: Reporter<'a>,
+    ) -> Self {
         Self {
             reporter,
-            pipeline: Pipeline::new(workers::capacity(options.threads)),
+            pipeline: Pipeline::new(pool, workers::capacity(options.threads)),
             batch: Batch::new(restorer, options.sparse),
             pending: HashSet::new(),
             restorer,

@@ -93,8 +93,8 @@ pub fn pack(
     mut report: impl FnMut(Event) -> io::Result<()>,
 ) -> Result<(), Error> {
     let mut walk = Walk::new(paths, options)?;
+    let mut pipeline = Pipeline::new(&encoder.pool(), workers::capacity(options.threads));
     let mut writer = TarWriter::new(encoder, options, Reporter::new(&mut report));
-    let mut pipeline = Pipeline::new(workers::capacity(options.threads));
     if pipeline.capacity().threads == 1 {
         walk.try_for_each(|step| writer.add(step, None))?;
         return writer.finish();

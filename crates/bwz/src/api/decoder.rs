@@ -10,6 +10,8 @@ use super::repair;
 use crate::container::index::Index;
 use crate::frames::SeekMap;
 use crate::io::BufferedInput;
+use crate::runtime::Pool;
+use crate::store::Store;
 use crate::stream::Purpose;
 use crate::{Damage, DecoderOptions, Error, Format, Place, Summary};
 
@@ -28,6 +30,7 @@ use crate::{Damage, DecoderOptions, Error, Format, Place, Summary};
 pub struct Decoder<R> {
     source: BufferedInput<R>,
     options: DecoderOptions,
+    store: Arc<Store>,
     /// `None` until the format is known.
     reader: Option<FormatReader>,
     /// Where the reader's current bytes lie in the data.
@@ -61,6 +64,7 @@ impl<R: Read> Decoder<R> {
         Self {
             source: BufferedInput::new(reader),
             options: options.clone(),
+            store: Store::new(options),
             reader: None,
             at_hand: 0..0,
             position: 0,
@@ -178,6 +182,7 @@ impl<R: Read> Decoder<R> {
             Some(reader) => reader,
             none => none.insert(FormatReader::new(
                 format_reader::detect(&mut self.source)?,
+                &self.store,
                 &self.options,
                 Purpose::Decode,
             )),
@@ -194,7 +199,8 @@ impl<R: Read> Decoder<R> {
         if !error.may_be_damage() || lacks_parity || !std::mem::take(&mut self.may_repair) {
             return Ok(false);
         }
-        let has_parity = repair::read_through_parity(&mut self.source, &mut self.options, false)?;
+        let has_parity =
+            self.store.read_through_parity(&mut self.source, repair::holds_bz2_block, false)?;
         if has_parity {
             (self.reader, self.index) = (None, None);
         }
@@ -237,6 +243,10 @@ impl<R: Read> Decoder<R> {
 
     pub(crate) fn source(&mut self) -> &mut BufferedInput<R> {
         &mut self.source
+    }
+
+    pub(super) fn pool(&self) -> &Pool {
+        &self.store.pool
     }
 
     pub(crate) fn can_seek(&self) -> bool {
@@ -313,11 +323,11 @@ impl<R: Read> Decoder<R> {
             return Ok(());
         };
         (self.at_hand, self.state) = (start.offset..start.offset, State::Failed);
-        let reader = self
-            .reader
-            .get_or_insert_with(|| FormatReader::new(Format::Bwz, &self.options, Purpose::Decode));
+        let reader = self.reader.get_or_insert_with(|| {
+            FormatReader::new(Format::Bwz, &self.store, &self.options, Purpose::Decode)
+        });
         if let Streams::Bwz(reader) = &mut reader.streams {
-            reader.jump(&mut self.source, &index, start)?;
+            reader.jump(&index, start);
             self.state = State::Reading;
         }
         Ok(())

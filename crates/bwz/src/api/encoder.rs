@@ -7,6 +7,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::format_writer::FormatWriter;
 use crate::io::uninterrupted;
+use crate::runtime::Pool;
 use crate::{EncoderOptions, Error};
 
 /// Compresses what is written to it, on several threads, into another writer.
@@ -27,7 +28,7 @@ pub struct Encoder<W> {
 }
 
 enum State {
-    Open(FormatWriter),
+    Open(Box<FormatWriter>, Pool),
     Finished,
     Failed,
 }
@@ -82,10 +83,9 @@ impl<W: Write> Encoder<W> {
 
     /// An encoder with chosen options. Nothing is written yet.
     pub fn with_options(output: W, options: &EncoderOptions) -> Result<Self, Error> {
-        let (output, state) = (
-            Output { writer: output, total: 0, backlog: VecDeque::new() },
-            State::Open(FormatWriter::new(options)?),
-        );
+        let pool = Pool::new(options.budget.wanted_threads());
+        let state = State::Open(FormatWriter::new(options, &pool)?.into(), pool);
+        let output = Output { writer: output, total: 0, backlog: VecDeque::new() };
         Ok(Self { output, state, total_in: 0 })
     }
 
@@ -157,6 +157,15 @@ impl<W: Write> Encoder<W> {
         self.output.total
     }
 
+    /// Its workers; none once it has ended.
+    #[doc(hidden)]
+    pub fn pool(&self) -> Pool {
+        match &self.state {
+            State::Open(_, pool) => pool.clone(),
+            State::Finished | State::Failed => Pool::new(1),
+        }
+    }
+
     pub(crate) fn is_finished(&self) -> bool {
         matches!(self.state, State::Finished)
     }
@@ -178,7 +187,7 @@ impl<W: Write> Encoder<W> {
         work: impl FnOnce(&mut FormatWriter, &mut Output<W>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         match &mut self.state {
-            State::Open(writer) => {
+            State::Open(writer, _) => {
                 work(writer, &mut self.output).inspect_err(|_| self.state = State::Failed)
             }
             State::Finished => Err(Error::AlreadyFinished),

@@ -3,16 +3,19 @@
 
 use std::io::Read;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::mark::Mark;
 use crate::container::record;
 use crate::frames::FrameReader;
 use crate::io::BufferedInput;
 use crate::io::Progress;
+use crate::store::Store;
 use crate::stream::Purpose;
 use crate::{Damage, DecoderOptions, Error, Format, Place, bz2};
 
 pub(crate) struct FormatReader {
+    store: Arc<Store>,
     options: DecoderOptions,
     purpose: Purpose,
     /// That of the first stream.
@@ -65,20 +68,33 @@ pub(crate) fn detect(source: &mut BufferedInput<impl Read>) -> Result<Format, Er
 }
 
 impl Streams {
-    fn new(format: Format, options: &DecoderOptions, purpose: Purpose, progress: Progress) -> Self {
-        match format {
-            Format::Bwz => Self::Bwz(FrameReader::new(options, purpose, progress).into()),
-            Format::Bz2 => Self::Bz2(
-                bz2::Bz2Reader::new(options, purpose == Purpose::Salvage, progress).into(),
-            ),
+    fn new(
+        format: Format,
+        store: &Arc<Store>,
+        options: &DecoderOptions,
+        purpose: Purpose,
+        progress: Progress,
+    ) -> Self {
+        store.clear();
+        if format == Format::Bwz {
+            return Self::Bwz(FrameReader::new(store, options, purpose, progress).into());
         }
+        let options = DecoderOptions { budget: store.budget(), ..options.clone() };
+        let is_salvaging = purpose == Purpose::Salvage;
+        Self::Bz2(bz2::Bz2Reader::new(&options, &store.pool, is_salvaging, progress).into())
     }
 }
 
 impl FormatReader {
-    pub fn new(format: Format, options: &DecoderOptions, purpose: Purpose) -> Self {
-        let streams = Streams::new(format, options, purpose, Progress::default());
+    pub fn new(
+        format: Format,
+        store: &Arc<Store>,
+        options: &DecoderOptions,
+        purpose: Purpose,
+    ) -> Self {
+        let streams = Streams::new(format, store, options, purpose, Progress::default());
         Self {
+            store: store.clone(),
             options: options.clone(),
             purpose,
             format,
@@ -169,7 +185,8 @@ impl FormatReader {
             }
             (Streams::Bz2(_), Format::Bwz) => {}
         }
-        self.streams = Streams::new(format, &self.options, self.purpose, self.progress());
+        self.streams =
+            Streams::new(format, &self.store, &self.options, self.purpose, self.progress());
     }
 
     /// After damage: finds where to go on. `false` if there is no such place.
@@ -178,7 +195,7 @@ impl FormatReader {
             _ if std::mem::take(&mut self.is_between_streams) => 0,
             // A `.bz2` block within a `.bwz` stream may be a stray sector of another file. To take
             // it would move all later data from its true offset.
-            Streams::Bwz(reader) => return reader.resync(source),
+            Streams::Bwz(reader) => return reader.resync(source, false),
             Streams::Bz2(reader) => match reader.search_start(source)? {
                 Some(bit) => bit,
                 None => return Ok(true),
@@ -187,10 +204,7 @@ impl FormatReader {
         let Some(mark) = Mark::find(source, from_bit)? else { return Ok(false) };
         self.switch_to(mark.format);
         match &mut self.streams {
-            Streams::Bwz(reader) => {
-                reader.get_stuck();
-                reader.resync(source)
-            }
+            Streams::Bwz(reader) => reader.resync(source, true),
             Streams::Bz2(reader) => reader.resume_at(source, mark.bit).map(|()| true),
         }
     }

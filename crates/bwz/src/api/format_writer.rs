@@ -4,14 +4,18 @@ use std::io::{Read, Write};
 
 use super::rsyncable::Rsyncable;
 use crate::bz2::Bz2Writer;
+use crate::container::members::{DuePage, Lister};
 use crate::frames::FrameWriter;
 use crate::io::read_some;
 use crate::options::Recompression;
+use crate::runtime::Pool;
 use crate::stream::StreamWriter;
 use crate::{EncoderOptions, Error, Format};
 
 pub(super) struct FormatWriter {
     blocks: Box<dyn BlockWriter>,
+    /// It sees the input as it is, whatever the layers below make of it. A `.bz2` has no list.
+    lister: Option<Lister>,
     rsyncable: Option<Rsyncable>,
     /// For input that cannot be read straight into its block.
     buffer: Vec<u8>,
@@ -32,6 +36,9 @@ trait BlockWriter: Send + Sync {
     fn drain(&mut self, output: &mut dyn Write) -> Result<(), Error>;
 
     fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error>;
+
+    /// Takes a page of the member list, before the input reaches its offset.
+    fn add_page(&mut self, _page: DuePage) {}
 
     /// The writer, if it can read input straight into its block.
     fn direct(&mut self) -> Option<&mut StreamWriter> {
@@ -71,6 +78,10 @@ macro_rules! forward_to_own_methods {
 impl BlockWriter for StreamWriter {
     forward_to_own_methods!();
 
+    fn add_page(&mut self, page: DuePage) {
+        self.add_page(page);
+    }
+
     fn direct(&mut self) -> Option<&mut StreamWriter> {
         Some(self)
     }
@@ -78,6 +89,10 @@ impl BlockWriter for StreamWriter {
 
 impl BlockWriter for FrameWriter {
     forward_to_own_methods!();
+
+    fn add_page(&mut self, page: DuePage) {
+        self.add_page(page);
+    }
 }
 
 impl BlockWriter for Bz2Writer {
@@ -85,24 +100,29 @@ impl BlockWriter for Bz2Writer {
 }
 
 impl FormatWriter {
-    pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
+    pub fn new(options: &EncoderOptions, pool: &Pool) -> Result<Self, Error> {
         options.check()?;
         let blocks: Box<dyn BlockWriter> = match options.format {
             Format::Bwz => match options.chosen_recompression() {
-                Recompression::Off => Box::new(StreamWriter::new(options)?),
-                Recompression::On => Box::new(FrameWriter::new(options)?),
-                Recompression::Usual => match FrameWriter::new(options) {
-                    Err(Error::MemoryLimit { .. }) => Box::new(StreamWriter::new(options)?),
+                Recompression::Off => Box::new(StreamWriter::new(options, (), pool)?),
+                Recompression::On => Box::new(FrameWriter::new(options, pool)?),
+                Recompression::Usual => match FrameWriter::new(options, pool) {
+                    Err(Error::MemoryLimit { .. }) => {
+                        Box::new(StreamWriter::new(options, (), pool)?)
+                    }
                     writer => Box::new(writer?),
                 },
             },
-            Format::Bz2 => Box::new(Bz2Writer::new(options)?),
+            Format::Bz2 => Box::new(Bz2Writer::new(options, pool)?),
         };
         let rsyncable = options.rsyncable.then(|| Rsyncable::new(blocks.block_len()));
-        Ok(Self { blocks, rsyncable, buffer: Vec::new() })
+        let lister = (options.format == Format::Bwz).then(Lister::new);
+        Ok(Self { blocks, lister, rsyncable, buffer: Vec::new() })
     }
 
     pub fn write_all(&mut self, bytes: &[u8], output: &mut dyn Write) -> Result<(), Error> {
+        let pages = self.lister.iter_mut().flat_map(|lister| lister.feed(bytes));
+        pages.for_each(|page| self.blocks.add_page(page));
         let Some(rsyncable) = &mut self.rsyncable else {
             return self.blocks.write_all(bytes, output);
         };
@@ -120,7 +140,7 @@ impl FormatWriter {
         output: &mut dyn Write,
     ) -> Result<Option<usize>, Error> {
         let read = match self.blocks.direct().filter(|_| self.rsyncable.is_none()) {
-            Some(writer) => writer.read_from(input, hint, output),
+            Some(writer) => read_into_block(writer, &mut self.lister, input, hint, output),
             None => self.read_through_buffer(input, hint, output),
         };
         match read {
@@ -160,6 +180,21 @@ impl FormatWriter {
 
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         self.pass_held(output)?;
+        self.lister.iter_mut().flat_map(Lister::finish).for_each(|page| self.blocks.add_page(page));
         self.blocks.finish(output)
     }
+}
+
+fn read_into_block(
+    writer: &mut StreamWriter,
+    lister: &mut Option<Lister>,
+    input: &mut dyn Read,
+    hint: usize,
+    output: &mut dyn Write,
+) -> Result<usize, Error> {
+    let room = writer.room(hint)?;
+    let len = read_some(input, room)?;
+    let pages = lister.as_mut().map(|lister| lister.feed(&room[..len]));
+    pages.into_iter().flatten().for_each(|page| writer.add_page(page));
+    writer.commit(len, output).map(|()| len)
 }

@@ -3,12 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Read};
 
-use crate::{Decoder, DecoderOptions, Error};
-
-/// Input is gathered up to this much, so that all threads have blocks to work on.
-const MAX_LEN: u64 = 8 << 20;
-/// Under a memory limit, up to this share of it.
-const MEMORY_SHARE: u64 = 32;
+use crate::{Decoder, DecoderOptions, Error, plan};
 
 /// Bytes that wait to be decoded. With none left it gives `WouldBlock`, until it is ended.
 #[derive(Debug)]
@@ -21,8 +16,7 @@ pub struct Gathered {
 impl Gathered {
     /// A decoder that reads what is [added](Self::add) to its reader.
     pub fn decoder(options: &DecoderOptions) -> Decoder<Self> {
-        let share = options.budget.memory_limit.unwrap_or(u64::MAX) / MEMORY_SHARE;
-        let limit = share.clamp(1, MAX_LEN) as usize;
+        let limit = plan::gathered_len(options.budget);
         let gathered = Self { bytes: VecDeque::new(), limit, is_ended: false };
         Decoder::with_options(gathered, &options.clone().fed())
     }

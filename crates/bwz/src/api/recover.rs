@@ -2,12 +2,14 @@
 
 use std::io::{self, Read, Seek};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::format_reader::{self, FormatReader, Streams};
 use super::mark::Mark;
 use super::repair;
 use crate::container::members::DamagedMembers;
 use crate::io::BufferedInput;
+use crate::store::Store;
 use crate::stream::Purpose;
 use crate::{DecoderOptions, Error, Member};
 
@@ -69,7 +71,7 @@ pub fn recover(
     options: &DecoderOptions,
     mut visit: impl FnMut(Salvage<'_>) -> io::Result<()>,
 ) -> Result<(), Error> {
-    salvage(&mut BufferedInput::new(input), options, &mut visit)
+    salvage(&mut BufferedInput::new(input), &Store::new(options), options, &mut visit)
 }
 
 /// [`recover`] for a file: first its parity repairs what it can, and a sector that cannot be read is
@@ -79,12 +81,13 @@ pub fn recover_seekable(
     options: &DecoderOptions,
     mut visit: impl FnMut(Salvage<'_>) -> io::Result<()>,
 ) -> Result<(), Error> {
-    let (mut source, options) = repair::repairing(input, options)?;
-    salvage(&mut source, &options, &mut visit)
+    let (mut source, store) = repair::repairing(input, options)?;
+    salvage(&mut source, &store, options, &mut visit)
 }
 
 fn salvage(
     source: &mut BufferedInput<impl Read>,
+    store: &Arc<Store>,
     options: &DecoderOptions,
     visit: &mut dyn FnMut(Salvage<'_>) -> io::Result<()>,
 ) -> Result<(), Error> {
@@ -92,12 +95,12 @@ fn salvage(
         Err(error @ Error::Foreign { .. }) => Mark::find(source, 0)?.ok_or(error)?.format,
         detected => detected?,
     };
-    let mut reader = FormatReader::new(format, options, Purpose::Salvage);
+    let mut reader = FormatReader::new(format, store, options, Purpose::Salvage);
     let (mut end, mut damaged_members, mut is_damaged) = (0, DamagedMembers::new(), false);
     loop {
         let intact_at = match reader.next(source, &(0..u64::MAX)) {
             Ok(offset) => offset,
-            Err(error @ (Error::Damaged { .. } | Error::TooNew { .. })) => {
+            Err(error) if error.is_loss() => {
                 visit(Salvage::Damage(error))?;
                 is_damaged = true;
                 if let Streams::Bz2(_) = reader.streams {

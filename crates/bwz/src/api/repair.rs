@@ -2,11 +2,12 @@
 
 use std::io::{Read, Seek, Write};
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::format_reader::{self, FormatReader};
 use crate::io::spans::joined;
-use crate::io::{BufferedInput, Overlay, SECTOR_LEN};
-use crate::parity::ParityDecoder;
+use crate::io::{BufferedInput, SECTOR_LEN};
+use crate::store::Store;
 use crate::stream::Purpose;
 use crate::{DecoderOptions, Error, bz2};
 
@@ -35,9 +36,9 @@ pub struct Repair<R> {
 /// # Ok::<(), bwz::Error>(())
 /// ```
 pub fn repair<R: Read + Seek>(input: R, options: &DecoderOptions) -> Result<Repair<R>, Error> {
-    let (mut source, options) = repairing(input, options)?;
+    let (mut source, store) = repairing(input, options)?;
     let mut reader =
-        FormatReader::new(format_reader::detect(&mut source)?, &options, Purpose::Skim);
+        FormatReader::new(format_reader::detect(&mut source)?, &store, options, Purpose::Skim);
     while reader.next(&mut source, &(0..u64::MAX))?.is_some() {}
     Ok(Repair { source })
 }
@@ -69,31 +70,19 @@ impl<R> std::fmt::Debug for Repair<R> {
     }
 }
 
-/// A source that reads `input` through its parity, and the options that are left beside that.
+/// A source that reads `input` through its parity, and the store for it.
 pub(crate) fn repairing<R: Read + Seek>(
     input: R,
     options: &DecoderOptions,
-) -> Result<(BufferedInput<R>, DecoderOptions), Error> {
-    let (mut source, mut options) = (BufferedInput::new(input), options.clone());
+) -> Result<(BufferedInput<R>, Arc<Store>), Error> {
+    let (mut source, store) = (BufferedInput::new(input), Store::new(options));
     source.raw.allow_seeking()?;
-    read_through_parity(&mut source, &mut options, true)?;
-    Ok((source, options))
+    store.read_through_parity(&mut source, holds_bz2_block, true)?;
+    Ok((source, store))
 }
 
-/// Makes `source` repair what it reads, and takes the memory for that out of `options`. Without
-/// parity, that only turns unreadable sectors into zeros, and is done only if it `tolerates_none`.
-pub(super) fn read_through_parity(
-    source: &mut BufferedInput<impl Read>,
-    options: &mut DecoderOptions,
-    tolerates_none: bool,
-) -> Result<bool, Error> {
-    let mut decoder =
-        ParityDecoder::new(&mut source.raw, |bytes| bz2::find_block(bytes, 0).is_some())?;
-    if decoder.percent() > 0 || tolerates_none {
-        options.budget = decoder.share(options.budget)?;
-        source.overlay = Some(Box::new(decoder));
-    }
-    Ok(source.overlay.is_some())
+pub(super) fn holds_bz2_block(bytes: &[u8]) -> bool {
+    bz2::find_block(bytes, 0).is_some()
 }
 
 pub(crate) fn unreadable(source: &BufferedInput<impl Read>) -> Vec<Range<u64>> {

@@ -2,8 +2,8 @@
 
 use super::format_reader::FormatReader;
 use crate::Format;
-use crate::frames::{REBUILD_BYTES, SeekMap};
-use crate::runtime::memory;
+use crate::frames::SeekMap;
+use crate::plan::least_to_read;
 
 /// The sizes of a compressed file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,10 +29,6 @@ pub struct Summary {
     pub recompressed: bool,
 }
 
-fn memory_needed(block_len: usize, has_frames: bool) -> u64 {
-    memory::needed(memory::decoding_len(block_len)) + if has_frames { REBUILD_BYTES } else { 0 }
-}
-
 impl Summary {
     pub(super) fn of_index(map: &SeekMap) -> Self {
         let index = &map.index;
@@ -42,7 +38,7 @@ impl Summary {
             original_len: map.original_len,
             streams: index.streams,
             blocks: index.blocks.len() as u64,
-            memory_needed: memory_needed(index.largest_block, map.has_frames()),
+            memory_needed: least_to_read(index.largest_block, map.has_frames()),
             window: index.window,
             parity: index.parity.into(),
             recompressed: map.has_frames(),
@@ -58,7 +54,7 @@ impl Summary {
             original_len: progress.known_len,
             streams: progress.streams,
             blocks: progress.blocks,
-            memory_needed: memory_needed(progress.largest_block, progress.has_annotations),
+            memory_needed: least_to_read(progress.largest_block, progress.has_annotations),
             window: progress.window,
             parity: progress.parity.into(),
             recompressed: progress.has_annotations,

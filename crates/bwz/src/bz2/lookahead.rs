@@ -17,8 +17,7 @@ use super::{BYTES_PER_LEVEL, MAGIC_BITS, decode, find_block};
 use crate::Damage;
 use crate::error::BlockError;
 use crate::io::BufferedInput;
-use crate::runtime::memory::Capacity;
-use crate::runtime::{Job, Pipeline, Workspace};
+use crate::runtime::{Capacity, Job, Pipeline, Pool, Workspace};
 
 /// No encoder comes near this: 900,000 codes of 20 bits are 2.25 MB.
 const MAX_CODED_LEN: usize = 4 << 20;
@@ -78,9 +77,9 @@ pub(super) struct Lookahead {
 }
 
 impl Lookahead {
-    pub fn new(capacity: Capacity, waits_for_magic: bool) -> Self {
+    pub fn new(pool: &Pool, waits_for_magic: bool) -> Self {
         Self {
-            pipeline: Pipeline::new(capacity),
+            pipeline: Pipeline::new(pool, Capacity::SOLO),
             starts: VecDeque::new(),
             next_start: None,
             last_was_small: true,
@@ -89,8 +88,17 @@ impl Lookahead {
         }
     }
 
-    pub fn capacity(&self) -> Capacity {
-        self.pipeline.capacity()
+    /// Drops all guesses.
+    pub fn clear(&mut self) {
+        self.pipeline.clear();
+        self.starts.clear();
+    }
+
+    pub fn resize(&mut self, capacity: Capacity) {
+        if capacity != self.pipeline.capacity() {
+            self.clear();
+            self.pipeline.resize(capacity);
+        }
     }
 
     /// The block whose magic is at `start`, within the first byte of the view. `spare` is reused.

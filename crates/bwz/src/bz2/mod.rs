@@ -35,9 +35,3 @@ pub(crate) fn stream_level(bytes: &[u8]) -> Option<usize> {
         _ => None,
     }
 }
-
-/// The block length to budget for at a level. A job holds its coded bytes and its expanded ones,
-/// so it counts double.
-fn budgeted_len(level: usize) -> usize {
-    2 * level * BYTES_PER_LEVEL
-}

@@ -8,15 +8,12 @@ use bwz_huffman::parts::BitReader;
 use super::bookmarks::Bookmarks;
 use super::expand::Remainder;
 use super::lookahead::Lookahead;
-use super::{
-    BLOCK_MAGIC, BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, budgeted_len, crc,
-    stream_level,
-};
+use super::{BLOCK_MAGIC, BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, crc, stream_level};
 use crate::error::BlockError;
 use crate::io::BufferedInput;
 use crate::io::Progress;
-use crate::runtime::memory::Capacity;
-use crate::{Damage, DecoderOptions, Error, Place};
+use crate::runtime::Pool;
+use crate::{Damage, DecoderOptions, Error, Place, plan};
 
 #[derive(Clone, Copy)]
 struct Stream {
@@ -51,11 +48,11 @@ struct Bookmark {
 }
 
 impl Bz2Reader {
-    pub fn new(options: &DecoderOptions, salvaging: bool, progress: Progress) -> Self {
+    pub fn new(options: &DecoderOptions, pool: &Pool, salvaging: bool, progress: Progress) -> Self {
         Self {
             options: options.clone(),
             salvaging,
-            lookahead: Lookahead::new(Capacity::SOLO, options.is_fed),
+            lookahead: Lookahead::new(pool, options.is_fed),
             bit: 0,
             stream: None,
             remainder: None,
@@ -92,7 +89,7 @@ impl Bz2Reader {
         let (offset, Bookmark { bit, stream, progress }) =
             self.bookmarks.before(target).filter(|&(offset, _)| Some(offset) > past)?;
         source.seek_to(bit / 8);
-        self.lookahead = Lookahead::new(self.lookahead.capacity(), self.options.is_fed);
+        self.lookahead.clear();
         (self.bit, self.stream, self.remainder) = (bit as usize % 8, Some(stream), None);
         self.progress = Progress { largest_block: self.progress.largest_block, ..progress };
         Some(offset)
@@ -146,11 +143,9 @@ impl Bz2Reader {
     }
 
     fn enter(&mut self, stream: Stream) -> Result<(), Error> {
-        self.progress.largest_block = self.progress.largest_block.max(budgeted_len(stream.level));
-        let capacity = self.options.budget.capacity(self.progress.largest_block)?;
-        if capacity != self.lookahead.capacity() {
-            self.lookahead = Lookahead::new(capacity, self.options.is_fed);
-        }
+        let planned_len = plan::bz2_block_len(stream.level * BYTES_PER_LEVEL);
+        self.progress.largest_block = self.progress.largest_block.max(planned_len);
+        self.lookahead.resize(plan::bz2(self.options.budget, self.progress.largest_block)?);
         self.stream = Some(stream);
         Ok(())
     }

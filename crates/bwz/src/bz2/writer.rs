@@ -10,12 +10,10 @@ use bwz_huffman::parts::BitReader;
 use bwz_rle::byte_runs::Packer;
 
 use super::crc::{self, Crc};
-use super::{
-    BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, budgeted_len, decode, encode, expand,
-};
+use super::{BYTES_PER_LEVEL, END_MAGIC, MAGIC_BITS, STREAM_MAGIC, decode, encode, expand};
 use crate::runtime::memory;
-use crate::runtime::{Job, Pipeline, Workspace};
-use crate::{EncoderOptions, Error};
+use crate::runtime::{Job, Pipeline, Pool, Workspace};
+use crate::{EncoderOptions, Error, plan};
 
 /// bzip2 leaves this much of a block unused, and some readers count on it.
 const UNUSED_BYTES: usize = 19;
@@ -76,12 +74,13 @@ pub(crate) struct Bz2Writer {
 }
 
 impl Bz2Writer {
-    pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
+    pub fn new(options: &EncoderOptions, pool: &Pool) -> Result<Self, Error> {
         let level = options.chosen_level();
+        let planned_len = plan::bz2_block_len(level as usize * BYTES_PER_LEVEL);
         Ok(Self {
             verify: options.verify,
             block_size: level as usize * BYTES_PER_LEVEL - UNUSED_BYTES,
-            pipeline: Pipeline::new(options.budget.capacity(budgeted_len(level as usize))?),
+            pipeline: Pipeline::new(pool, plan::bz2(options.budget, planned_len)?),
             block: Buffer::new(),
             packer: Packer::new(),
             block_crc: Crc::default(),

@@ -18,11 +18,8 @@ use super::first_frame::FirstFrame;
 use super::trials::{NewBytes, Rates, Trials};
 use crate::block::BlockParameters;
 use crate::container::window::WindowDescriptor;
+use crate::plan::ChoiceMemory;
 
-/// The bytes that may wait, and those for the table of chunks. The smaller pair fits the memory that
-/// is set aside for a frame.
-const LIMITED_MEMORY: (usize, usize) = (10 << 20, 4 << 20);
-const AMPLE_MEMORY: (usize, usize) = (48 << 20, 16 << 20);
 /// A frame's entry in a table, the start of its outline, and the matches that those interrupt.
 const FRAME_COST: u64 = 40;
 /// A long stream that has shrunk this many times has little left to gain. It may also exhaust the
@@ -182,15 +179,14 @@ pub(super) struct Chooser {
 impl Chooser {
     pub fn new(
         (WindowDescriptor { window, block_len }, coding): (WindowDescriptor, BlockParameters),
-        is_limited: bool,
+        ChoiceMemory { waiting_bytes, table_bytes }: ChoiceMemory,
     ) -> Self {
-        let (max_memory, table_memory) = if is_limited { LIMITED_MEMORY } else { AMPLE_MEMORY };
         Self {
             queue: VecDeque::new(),
             accounts: VecDeque::new(),
             memory: 0,
-            max_memory,
-            seen: Seen::new(table_memory, window.max(block_len as u64)),
+            max_memory: waiting_bytes,
+            seen: Seen::new(table_bytes, window.max(block_len as u64)),
             trials: Trials::new(block_len),
             first_frame: Some(FirstFrame::new(coding)),
         }

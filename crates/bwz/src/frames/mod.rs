@@ -9,13 +9,11 @@ mod choice;
 mod chunks;
 mod first_frame;
 mod map;
-mod memory;
 mod reader;
 mod table;
 mod trials;
 mod writer;
 
 pub(crate) use map::SeekMap;
-pub(crate) use memory::REBUILD_BYTES;
 pub(crate) use reader::FrameReader;
 pub(crate) use writer::FrameWriter;

@@ -2,20 +2,19 @@
 
 use std::io::Read;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::map::{SeekMap, Target};
-use super::memory::{self, REBUILD_BYTES};
 use super::table::{self, Frame, Point, Table};
 use crate::io::{BufferedInput, Progress};
-use crate::runtime::{Job, Pipeline, Workspace};
-use crate::stream::{BlockStart, Purpose, StreamReader};
+use crate::runtime::{Capacity, Job, Pipeline, Workspace};
+use crate::store::{Layout, Store};
+use crate::stream::{Purpose, StreamReader};
 use crate::{Damage, DecoderOptions, Error, Place};
 
 /// Gaps behind a frame that is under way are copied, up to this many bytes in a row. Then the reader
 /// waits for the frame, and hands them out from their block.
 const MAX_COPIED_GAP: usize = 1 << 20;
-/// Frames beyond the first may take this share of a memory limit.
-const MEMORY_SHARE: u64 = 4;
 
 /// Original bytes on their way out.
 struct RebuildJob {
@@ -91,6 +90,7 @@ impl Cursor {
 }
 
 pub(crate) struct FrameReader {
+    store: Arc<Store>,
     stream: StreamReader,
     options: DecoderOptions,
     purpose: Purpose,
@@ -112,17 +112,20 @@ pub(crate) struct FrameReader {
 }
 
 impl FrameReader {
-    pub fn new(options: &DecoderOptions, purpose: Purpose, progress: Progress) -> Self {
-        let spare = options.budget.memory_limit.unwrap_or(u64::MAX) / MEMORY_SHARE;
-        let capacity = memory::capacity(options.budget, spare, REBUILD_BYTES);
+    pub fn new(
+        store: &Arc<Store>,
+        options: &DecoderOptions,
+        purpose: Purpose,
+        progress: Progress,
+    ) -> Self {
         let start = Point { inner: progress.known_len, original: progress.known_len };
-        let reserved = capacity.blocks as u64 * REBUILD_BYTES;
         Self {
-            stream: StreamReader::new(options, purpose, progress, reserved),
+            store: store.clone(),
+            stream: StreamReader::new(store, options, purpose, progress),
             options: options.clone(),
             purpose,
             cursor: Cursor::new(start, start.inner, start.original),
-            pipeline: Pipeline::new(capacity),
+            pipeline: Pipeline::new(&store.pool, Capacity::SOLO),
             read_ahead: usize::MAX,
             copied_gap_len: 0,
             halt: None,
@@ -181,17 +184,12 @@ impl FrameReader {
         })
     }
 
-    pub fn jump(
-        &mut self,
-        source: &mut BufferedInput<impl Read>,
-        map: &SeekMap,
-        target: Target,
-    ) -> Result<(), Error> {
-        while self.pipeline.pop()?.is_some() {}
+    pub fn jump(&mut self, map: &SeekMap, target: Target) {
+        self.pipeline.clear();
         (self.read_ahead, self.halt, self.has_halted) = (1, None, false);
-        self.current = Current::Own(Vec::new());
+        (self.current, self.has_met_damage) = (Current::Own(Vec::new()), false);
         self.cursor = Cursor::new(target.stream, target.entry.offset, 0);
-        self.stream.jump(source, &map.index, (target.number, target.entry))
+        self.stream.jump(&map.index, target.number as usize)
     }
 
     /// Whether reading on is the quickest way to `offset`, which lies ahead.
@@ -266,8 +264,8 @@ impl FrameReader {
             self.cursor.position = offset;
             return Ok(());
         }
-        match self.stream.next_block(source, inner.end.max(self.cursor.block_end + 1))? {
-            Some(block) => self.enter(block),
+        match self.stream.next_block(source, inner.end)? {
+            Some(layout) => self.enter(&layout),
             None => self.close_streams(u64::MAX).map(|()| self.halt = Some(Ok(()))),
         }
     }
@@ -276,20 +274,22 @@ impl FrameReader {
         damage.at(self.cursor.place)
     }
 
-    fn enter(&mut self, block: BlockStart) -> Result<(), Error> {
-        let mut verdict = Ok(());
-        if block.stream_start != self.cursor.stream.inner {
-            verdict = self.close_streams(block.stream_start);
-            let start = self.cursor.table.end().at_inner(block.stream_start);
+    fn enter(&mut self, Layout { heading, annotation, .. }: &Layout) -> Result<(), Error> {
+        let (span, mut verdict) = (heading.span(), Ok(()));
+        let stream_start = heading.offset.saturating_sub(heading.header.offset);
+        if stream_start != self.cursor.stream.inner {
+            verdict = self.close_streams(stream_start);
+            let start = self.cursor.table.end().at_inner(stream_start);
             (self.cursor.stream, self.cursor.table) = (start, Table::empty(start));
             self.shifts.extend((self.purpose == Purpose::Salvage).then_some(start));
         }
-        (self.cursor.place, self.cursor.block_end) = (block.place, block.span.end);
-        let inner = block.span.start;
-        let table = match &block.annotation {
+        self.pipeline.resize(self.store.plan().frames);
+        (self.cursor.place, self.cursor.block_end) = (heading.place, span.end);
+        let inner = span.start;
+        let table = match annotation {
             None => Table::empty(self.cursor.stream),
             Some(bytes) => {
-                let Some(table) = Table::read(bytes, self.cursor.stream, block.span) else {
+                let Some(table) = Table::read(bytes, self.cursor.stream, span) else {
                     self.stream.skip_block();
                     return Err(self.damage(Damage::Undecodable));
                 };
@@ -301,7 +301,7 @@ impl FrameReader {
             verdict = verdict.and(Err(self.damage(Damage::Sequence)));
         }
         self.cursor.table = table;
-        self.cursor.has_frames |= block.annotation.is_some();
+        self.cursor.has_frames |= annotation.is_some();
         verdict
     }
 
@@ -366,8 +366,7 @@ impl FrameReader {
     fn claim(&mut self, span: Range<u64>, wanted: &Range<u64>) -> Result<(), Error> {
         self.options.check_output(span.end)?;
         let due = self.cursor.original_end;
-        if self.purpose != Purpose::Salvage && !(due..=due.max(wanted.start)).contains(&span.start)
-        {
+        if !self.has_met_damage && !(due..=due.max(wanted.start)).contains(&span.start) {
             return Err(self.damage(Damage::Sequence));
         }
         self.cursor.original_end = span.end;
@@ -386,18 +385,18 @@ impl FrameReader {
         });
     }
 
-    /// After an error in salvage: goes to the next header that is intact. `false` if there is none.
-    pub fn resync(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
+    /// See [`StreamReader::resync`].
+    pub fn resync(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+        is_stuck: bool,
+    ) -> Result<bool, Error> {
         self.has_met_damage = true;
-        let goes_on = std::mem::take(&mut self.has_own_error) || self.stream.resync(source)?;
+        let goes_on =
+            std::mem::take(&mut self.has_own_error) || self.stream.resync(source, is_stuck)?;
         if !goes_on {
             self.close_streams(u64::MAX)?;
         }
         Ok(goes_on)
-    }
-
-    /// For what is no stream, after the end of one.
-    pub fn get_stuck(&mut self) {
-        self.stream.get_stuck();
     }
 }

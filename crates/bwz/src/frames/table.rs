@@ -141,6 +141,10 @@ impl FrameLog {
         self.frames.push_back(Frame { start, end: self.end, crc });
     }
 
+    pub fn original_len(&self) -> u64 {
+        self.end.original
+    }
+
     /// Whether the block must end before another frame is added.
     pub fn is_full(&self) -> bool {
         self.frames.len() >= Self::MAX_FRAMES
@@ -148,7 +152,7 @@ impl FrameLog {
 }
 
 impl Annotator for FrameLog {
-    const REWRITES_INPUT: bool = true;
+    const HAS_FRAMES: bool = true;
 
     fn annotate(&mut self, block: Range<u64>) -> Vec<u8> {
         let touching = self.frames.iter().take_while(|frame| frame.start.inner < block.end);

@@ -1,13 +1,14 @@
 //! Replacing deflate streams with frames, on the way into a stream.
 
+use std::collections::VecDeque;
 use std::io::Write;
 
 use bwz_deflate::{Frame, LOOKAHEAD, Split, Splitter};
 
 use super::choice::{Candidate, Chooser, Span};
-use super::memory::{self, UNFOLD_BYTES};
 use super::table::FrameLog;
-use crate::runtime::{Job, Pipeline, Workspace};
+use crate::container::members::DuePage;
+use crate::runtime::{Job, Pipeline, Pool, Workspace};
 use crate::stream::StreamWriter;
 use crate::{EncoderOptions, Error};
 
@@ -21,6 +22,8 @@ pub(crate) struct FrameWriter {
     verify: bool,
     pipeline: Pipeline<UnfoldJob>,
     chooser: Chooser,
+    /// Pages of the member list, until the original data that has been passed on reaches them.
+    pages: VecDeque<DuePage>,
 }
 
 struct UnfoldJob {
@@ -51,13 +54,24 @@ impl Job for UnfoldJob {
 
 impl FrameWriter {
     /// Fails if the memory limit has no room for a frame beside a block.
-    pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
-        let stream = StreamWriter::annotated(options, FrameLog::default(), UNFOLD_BYTES)?;
-        let capacity = memory::capacity(options.budget, stream.unused_memory()?, UNFOLD_BYTES);
-        let (splitter, pipeline) = (Splitter::new(), Pipeline::new(capacity));
-        let chooser = Chooser::new(stream.parameters(), options.budget.memory_limit.is_some());
-        let (input, verify) = (Vec::new(), options.verify);
-        Ok(Self { stream, splitter, input, taken: 0, verify, pipeline, chooser })
+    pub fn new(options: &EncoderOptions, pool: &Pool) -> Result<Self, Error> {
+        let stream = StreamWriter::new(options, FrameLog::default(), pool)?;
+        let (splitter, pipeline) = (Splitter::new(), Pipeline::new(pool, stream.plan.frames));
+        let chooser = Chooser::new(stream.parameters(), stream.plan.choice);
+        let (input, verify, pages) = (Vec::new(), options.verify, VecDeque::new());
+        Ok(Self { stream, splitter, input, taken: 0, verify, pipeline, chooser, pages })
+    }
+
+    pub fn add_page(&mut self, page: DuePage) {
+        self.pages.push_back(page);
+    }
+
+    /// Hands the stream the pages that are due by `offset` in the original data. They go with
+    /// its next byte, since it may have scanned all before that.
+    fn pass_pages(&mut self, offset: u64) {
+        while let Some(page) = self.pages.pop_front_if(|page| page.offset <= offset) {
+            self.stream.add_page(DuePage { offset: self.stream.input_len() + 1, ..page });
+        }
     }
 
     pub fn block_len(&self) -> usize {
@@ -110,19 +124,25 @@ impl FrameWriter {
     fn write_span(&mut self, span: Span, output: &mut dyn Write) -> Result<(), Error> {
         let Span { original, unfolded, repeats } = span;
         let Some(unfolded) = unfolded else {
-            return write_gap(&mut self.stream, &original, output);
+            self.stream.annotator.add_gap(original.len());
+            return self.end_span(&original, output);
         };
         if self.stream.annotator.is_full() {
             self.stream.end_block(output)?;
         }
-        self.stream.list_members(&original);
         self.stream.annotator.add_frame(unfolded.len(), original.len(), crc32fast::hash(&original));
         let mut start = 0;
         for end in repeats {
             self.stream.write_all(&unfolded[std::mem::replace(&mut start, end)..end], output)?;
             self.stream.expect_repeat(output)?;
         }
-        self.stream.write_all(&unfolded[start..], output)
+        self.end_span(&unfolded[start..], output)
+    }
+
+    fn end_span(&mut self, rest: &[u8], output: &mut dyn Write) -> Result<(), Error> {
+        self.stream.write_all(rest, output)?;
+        self.pass_pages(self.stream.annotator.original_len());
+        Ok(())
     }
 
     fn write_all_input(&mut self, output: &mut dyn Write) -> Result<(), Error> {
@@ -154,16 +174,7 @@ impl FrameWriter {
 
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         self.write_all_input(output)?;
+        self.pass_pages(u64::MAX);
         self.stream.finish(output)
     }
-}
-
-fn write_gap(
-    stream: &mut StreamWriter<FrameLog>,
-    bytes: &[u8],
-    output: &mut dyn Write,
-) -> Result<(), Error> {
-    stream.list_members(bytes);
-    stream.annotator.add_gap(bytes.len());
-    stream.write_all(bytes, output)
 }

@@ -2,14 +2,16 @@
 
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::{Arc, Mutex};
 
 use super::{Input, Medium};
+use crate::runtime::memory::lock;
 
 const FIRST_READ: usize = 4 << 10;
 const LARGEST_READ: usize = 256 << 10;
 
 /// Gives a damaged file's bytes as they were. The parity decoder is one.
-pub(crate) trait Overlay: Send + Sync {
+pub(crate) trait Overlay: Send {
     fn len(&mut self, medium: &mut dyn Medium) -> io::Result<u64>;
 
     fn read_at(
@@ -26,10 +28,28 @@ pub(crate) trait Overlay: Send + Sync {
     fn changed_spans(&self) -> Vec<Range<u64>>;
 }
 
+/// One overlay for all readers of a file.
+#[derive(Clone)]
+pub(crate) struct SharedOverlay(Arc<Mutex<dyn Overlay>>);
+
+impl SharedOverlay {
+    pub fn new(overlay: impl Overlay + 'static) -> Self {
+        Self(Arc::new(Mutex::new(overlay)))
+    }
+
+    pub fn percent(&self) -> u8 {
+        lock(&self.0).percent()
+    }
+
+    pub fn changed_spans(&self) -> Vec<Range<u64>> {
+        lock(&self.0).changed_spans()
+    }
+}
+
 pub(crate) struct BufferedInput<R> {
     pub raw: Input<R>,
     /// Once there is one, all reads go through it.
-    pub overlay: Option<Box<dyn Overlay>>,
+    pub overlay: Option<SharedOverlay>,
     buffer: Vec<u8>,
     /// The view is `buffer[start..end]`.
     start: usize,
@@ -61,6 +81,11 @@ impl<R: Read> BufferedInput<R> {
 
     pub fn view(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
+    }
+
+    /// Whether the next read may have to wait, as on a socket.
+    pub fn may_wait(&self) -> bool {
+        self.view().is_empty() && !self.raw.can_seek()
     }
 
     /// The view, made at least `len` bytes long unless the input ends first.
@@ -152,7 +177,7 @@ impl<R: Read> BufferedInput<R> {
 
     fn read_at(&mut self, offset: u64, output: &mut [u8]) -> io::Result<usize> {
         match &mut self.overlay {
-            Some(overlay) => overlay.read_at(&mut self.raw, offset, output),
+            Some(overlay) => lock(&overlay.0).read_at(&mut self.raw, offset, output),
             None => self.raw.read_at(offset, output),
         }
     }
@@ -171,7 +196,7 @@ impl<R: Read> BufferedInput<R> {
 
     pub fn len(&mut self) -> io::Result<u64> {
         match &mut self.overlay {
-            Some(overlay) => overlay.len(&mut self.raw),
+            Some(overlay) => lock(&overlay.0).len(&mut self.raw),
             None => self.raw.len(),
         }
     }

@@ -5,6 +5,6 @@ mod input;
 mod progress;
 pub mod spans;
 
-pub(crate) use buffered::{BufferedInput, Overlay};
+pub(crate) use buffered::{BufferedInput, Overlay, SharedOverlay};
 pub(crate) use input::{Input, Medium, SECTOR_LEN, read_some, uninterrupted};
 pub(crate) use progress::Progress;

@@ -13,7 +13,9 @@ use crate::Error;
 use crate::container::record::{HEADER_LEN, find_header};
 use crate::io::spans::joined;
 use crate::io::{Medium, Overlay};
-use crate::runtime::memory::{self, Budget};
+use crate::options::Budget;
+use crate::plan;
+use crate::runtime::memory;
 
 /// A read goes through one group, and may go back to the one before for the source of a match.
 const CACHED_GROUPS: usize = 2;
@@ -36,37 +38,28 @@ pub(crate) struct ParityDecoder {
 }
 
 impl ParityDecoder {
+    /// Also returns what it leaves of `budget`.
     pub fn new(
         medium: &mut dyn Medium,
+        budget: Budget,
         holds_foreign_block: fn(&[u8]) -> bool,
-    ) -> io::Result<Self> {
+    ) -> Result<(Self, Budget), Error> {
         let file_len = medium.len()?;
         let groups = catalog::find(medium, file_len)?;
-        Ok(Self {
+        let (threads, rest) = match groups.values().map(|it| it.group.strength.memory()).max() {
+            Some(bytes) => plan::repairing(budget, bytes, code::THREAD_MEMORY)?,
+            None => (1, budget),
+        };
+        let decoder = Self {
             holds_foreign_block,
             groups,
             file_len,
-            threads: 1,
+            threads,
             unpatched: HashSet::new(),
             patched: VecDeque::new(),
             repaired: BTreeMap::new(),
-        })
-    }
-
-    /// Takes memory and threads from `budget`, and returns what is left for decoding.
-    pub fn share(&mut self, budget: Budget) -> Result<Budget, Error> {
-        /// Further threads get at most this part of the limit.
-        const SHARE: u64 = 8;
-        let Some(least) = self.groups.values().map(|found| found.group.strength.memory()).max()
-        else {
-            return Ok(budget);
         };
-        let room = budget.memory_limit.unwrap_or(u64::MAX).saturating_sub(least)
-            / SHARE
-            / code::THREAD_MEMORY;
-        let helpers = room.min(budget.with_reserved(least)?.capacity(0)?.threads as u64 - 1);
-        self.threads = 1 + helpers as usize;
-        budget.with_reserved(least + helpers * code::THREAD_MEMORY)
+        Ok((decoder, rest))
     }
 
     /// Those of the group at `start`, and of its trailer.

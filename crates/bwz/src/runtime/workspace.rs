@@ -44,15 +44,34 @@ impl Workspace {
     }
 }
 
-/// Tells a job how many of its pipeline's threads have nothing to do.
+/// Tells a job how many of its lane's threads have nothing to do.
 #[derive(Clone, Default)]
-pub(crate) struct Cores {
-    pub(super) threads: usize,
-    pub(super) unfinished_jobs: Arc<AtomicUsize>,
+pub(crate) struct Cores(Arc<Load>);
+
+#[derive(Default)]
+struct Load {
+    width: AtomicUsize,
+    unfinished_jobs: AtomicUsize,
 }
 
 impl Cores {
     pub fn idle(&self) -> usize {
-        self.threads.saturating_sub(self.unfinished_jobs.load(Ordering::Relaxed))
+        self.width().saturating_sub(self.0.unfinished_jobs.load(Ordering::Relaxed))
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.0.width.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set_width(&self, width: usize) {
+        self.0.width.store(width, Ordering::Relaxed);
+    }
+
+    pub(super) fn add_job(&self) {
+        self.0.unfinished_jobs.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(super) fn finish_job(&self) {
+        self.0.unfinished_jobs.fetch_sub(1, Ordering::Relaxed);
     }
 }

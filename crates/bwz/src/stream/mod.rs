@@ -3,5 +3,5 @@
 mod decode;
 mod encode;
 
-pub(crate) use decode::{BlockStart, Purpose, StreamReader};
+pub(crate) use decode::{Purpose, StreamReader};
 pub(crate) use encode::{Annotator, StreamWriter};

@@ -19,7 +19,7 @@ pub use self::{
 };
 use crate::container::index;
 use crate::container::members::{Members, Page};
-use crate::runtime::Workspace;
+use crate::runtime::{Pool, Workspace};
 use crate::{Decoder, Error};
 
 fn disagreement(offset: u64) -> Error {
@@ -250,6 +250,12 @@ impl<R: Read> Archive<R> {
     #[doc(hidden)]
     pub fn can_seek(&self) -> bool {
         self.decoder.can_seek()
+    }
+
+    /// The decoder's workers.
+    #[doc(hidden)]
+    pub fn pool(&self) -> &Pool {
+        self.decoder.pool()
     }
 
     /// The offset of what [`find`](Self::find) gives.

@@ -43,7 +43,7 @@ impl DamagedMembers {
             (self.follower, self.is_searching, bytes) =
                 (Follower::new(offset + at as u64), false, &bytes[at..]);
         }
-        self.follower.feed(bytes, |member| self.latest = Some(member));
+        self.follower.feed(bytes, |member, _| self.latest = Some(member));
     }
 
     /// An empty gap is one whose length is not known, as in a `.bz2` or at a lost end.

@@ -45,7 +45,8 @@ impl Follower {
         self.offset = offset;
     }
 
-    pub fn feed(&mut self, mut bytes: &[u8], mut found: impl FnMut(Member)) {
+    /// `found` gets each member, and where its headers end.
+    pub fn feed(&mut self, mut bytes: &[u8], mut found: impl FnMut(Member, u64)) {
         let end = self.offset + bytes.len() as u64;
         while !bytes.is_empty() {
             let offset = end - bytes.len() as u64;
@@ -59,7 +60,7 @@ impl Follower {
                     Ok(None) => break,
                     Ok(Some(Parsed::Entry(entry))) => {
                         let next = entry.member.end;
-                        found(entry.member);
+                        found(entry.member, end - bytes.len() as u64);
                         State::Contents(next)
                     }
                     Ok(Some(Parsed::End)) => State::Ended,
@@ -73,31 +74,41 @@ impl Follower {
     }
 }
 
+/// A page of the member list, which is to go out with the block that reaches `offset`. So its place
+/// in the file does not depend on how the input arrives.
+pub(crate) struct DuePage {
+    pub offset: u64,
+    pub draft: Draft,
+}
+
 /// Makes the pages of the member list. Without its last page a list counts for nothing, so input
 /// that stops being a tar just gets no more.
 pub(crate) struct Lister {
     follower: Follower,
     draft: Draft,
-    pub full_pages: Vec<Draft>,
 }
 
 impl Lister {
     pub fn new() -> Self {
-        Self { follower: Follower::new(0), draft: Draft::default(), full_pages: Vec::new() }
+        Self { follower: Follower::new(0), draft: Draft::default() }
     }
 
-    pub fn feed(&mut self, bytes: &[u8]) {
-        self.follower.feed(bytes, |member| {
+    /// Returns the pages that have become full. Each is due within `bytes`, or at their end.
+    pub fn feed(&mut self, bytes: &[u8]) -> Vec<DuePage> {
+        let mut pages = Vec::new();
+        self.follower.feed(bytes, |member, offset| {
             if self.draft.is_full() {
-                self.full_pages.push(std::mem::take(&mut self.draft));
+                pages.push(DuePage { offset, draft: std::mem::take(&mut self.draft) });
             }
             self.draft.add(member);
         });
+        pages
     }
 
-    pub fn finish(&mut self) {
-        if self.follower.is_whole() && !self.draft.is_empty() {
-            self.full_pages.push(std::mem::take(&mut self.draft).into_last());
-        }
+    /// The last page, which is due after all input.
+    pub fn finish(&mut self) -> Option<DuePage> {
+        let draft = std::mem::take(&mut self.draft);
+        (self.follower.is_whole() && !draft.is_empty())
+            .then(|| DuePage { offset: u64::MAX, draft: draft.into_last() })
     }
 }

@@ -5,5 +5,5 @@ mod lister;
 mod page;
 
 pub(crate) use damaged::DamagedMembers;
-pub(crate) use lister::Lister;
+pub(crate) use lister::{DuePage, Lister};
 pub(crate) use page::{Draft, Members, Page};

@@ -1,140 +1,102 @@
-//! Reading a `.bwz` stream. [`parser`] follows its records, [`queue`] has their blocks decoded ahead,
-//! [`history`] keeps the literals that matches may name, and [`assembly`] puts blocks together.
+//! Reading a `.bwz` stream's bytes from the store. A driver says which block comes next: [`in_order`]
+//! follows the records with a [`parser`], and after damage finds its way on with [`resync`];
+//! [`by_index`] takes over after a seek.
 
-mod assembly;
-mod history;
-mod job;
+mod by_index;
+mod in_order;
 mod parser;
-mod queue;
 mod resync;
-mod spill;
 
 use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bwz_buffer::Buffer;
-
-use crate::container::index::{Entry, Index};
+use crate::container::index::Index;
 use crate::io::{BufferedInput, Progress};
-use crate::{Damage, DecoderOptions, Error, Place};
-use assembly::Assembler;
-use history::{History, Layout};
-use job::{DecodeJob, Heading};
+use crate::store::{Assembler, Block, Layout, Store};
+use crate::{DecoderOptions, Error};
+use by_index::ByIndex;
+use in_order::InOrder;
 pub(crate) use parser::Purpose;
-use parser::RecordParser;
-use queue::BlockQueue;
 
-/// Where the bytes are that were last handed out.
-enum Current {
-    Nothing,
-    Block(Buffer),
-    /// In the history, by offset. A block that did not shrink is quicker to read again than to keep.
-    Remembered {
-        offset: u64,
-        is_worth_keeping: bool,
-    },
-    Chunk,
-}
-
-/// A block whose bytes come next.
-pub(crate) struct BlockStart {
-    /// Where it lies in the data of all streams, and where its stream starts there.
-    pub span: Range<u64>,
-    pub stream_start: u64,
-    pub place: Place,
-    pub annotation: Option<Arc<[u8]>>,
+enum Driver {
+    InOrder(Box<InOrder>),
+    ByIndex(ByIndex),
 }
 
 pub(crate) struct StreamReader {
-    parser: RecordParser,
-    queue: BlockQueue,
-    history: History,
+    store: Arc<Store>,
+    driver: Driver,
     assembler: Assembler,
-    current: Current,
-    /// What is due next: the offset of a block that comes whole, or an error.
-    due: Option<Result<u64, Error>>,
-    /// The block that a seek has found in the history, and that comes next.
-    cached: Option<Layout>,
-    /// Whether the last error stands at the front of the input.
-    is_stuck: bool,
+    /// The current block if it has no matches, and whether its bytes are still to be handed out.
+    whole: Option<Block>,
+    is_due: bool,
+    /// After damage, matches that have lost their sources are passed over without a further error.
     has_met_damage: bool,
 }
 
 impl StreamReader {
-    /// Once a block is annotated, `annotator_bytes` of the memory limit are left to the caller.
     pub fn new(
+        store: &Arc<Store>,
         options: &DecoderOptions,
         purpose: Purpose,
         progress: Progress,
-        annotator_bytes: u64,
     ) -> Self {
         Self {
-            parser: RecordParser::new(purpose, progress, options.one_stream),
-            queue: BlockQueue::new(options, annotator_bytes),
-            history: History::default(),
-            assembler: Assembler::new(purpose == Purpose::Salvage),
-            current: Current::Nothing,
-            due: None,
-            cached: None,
-            is_stuck: false,
+            store: store.clone(),
+            driver: Driver::InOrder(InOrder::new(options, purpose, progress).into()),
+            assembler: Assembler::new(store),
+            whole: None,
+            is_due: false,
             has_met_damage: false,
         }
     }
 
     pub fn progress(&self) -> Progress {
-        self.parser.progress
+        match &self.driver {
+            Driver::InOrder(driver) => driver.parser.progress,
+            Driver::ByIndex(driver) => driver.progress,
+        }
     }
 
     pub fn member_pages(&self) -> &[(u64, Vec<u8>)] {
-        &self.parser.member_pages
+        match &self.driver {
+            Driver::InOrder(driver) => &driver.parser.member_pages,
+            Driver::ByIndex(_) => &[],
+        }
     }
 
     /// The closing annotation of the next stream that has one and starts before `offset`, with that
     /// stream's span.
     pub fn take_closing(&mut self, offset: u64) -> Option<(Range<u64>, Vec<u8>)> {
-        self.parser.closings.pop_front_if(|(span, _)| span.start < offset)
+        match &mut self.driver {
+            Driver::InOrder(it) => it.parser.closings.pop_front_if(|(span, _)| span.start < offset),
+            Driver::ByIndex(driver) => driver.take_closing(offset),
+        }
     }
 
     /// Whether the next block would have to be waited for, as on a socket.
     pub fn is_idle(&self, source: &BufferedInput<impl Read>) -> bool {
-        self.queue.pipeline.is_empty() && source.view().is_empty() && !source.raw.can_seek()
+        matches!(&self.driver, Driver::InOrder(it) if it.tickets.is_empty() && source.may_wait())
     }
 
-    /// Goes to `entry` of `index`, which has `blocks_before` it.
-    pub fn jump(
-        &mut self,
-        source: &mut BufferedInput<impl Read>,
-        index: &Arc<Index>,
-        (blocks_before, entry): (u64, Entry),
-    ) -> Result<(), Error> {
-        source.seek_to(entry.record_at);
+    /// Goes to the block of `index` that has this number.
+    pub fn jump(&mut self, index: &Arc<Index>, number: usize) {
+        self.store.go_by(index);
         self.skip_block();
-        self.queue.clear()?;
-        self.history.leave_window();
-        self.assembler.jump(index);
-        self.parser.jump(blocks_before, entry);
-        self.parser.progress.lacks_parity = index.parity == 0;
-        self.parser.progress.has_annotations |= !index.annotated_streams.is_empty();
-        self.cached = self.history.layout(entry.offset);
-        if let Some(Layout { heading, .. }) = &self.cached {
-            source.seek_to(entry.record_at + heading.header.record_len());
-            self.parser.pass(&heading.header);
-            self.parser.descriptor = heading.descriptor;
+        self.assembler.expect_little();
+        self.has_met_damage = false;
+        if let Driver::InOrder(_) = self.driver {
+            self.driver = Driver::ByIndex(ByIndex::new(index, self.progress()));
         }
-        Ok(())
+        if let Driver::ByIndex(driver) = &mut self.driver {
+            driver.go_to(number);
+        }
     }
 
     /// The bytes that [`next_bytes`](Self::next_bytes) moved to.
     pub fn bytes(&self) -> &[u8] {
-        match &self.current {
-            Current::Nothing => &[],
-            Current::Block(bytes) => bytes,
-            Current::Remembered { offset, .. } => {
-                self.history.in_memory(*offset).expect("just added")
-            }
-            Current::Chunk => &self.assembler.chunk,
-        }
+        self.whole.as_ref().map_or(self.assembler.bytes(), |block| &block.literals)
     }
 
     /// Moves to the next bytes of the block, and returns their offset. Those before `wanted` may be
@@ -144,102 +106,59 @@ impl StreamReader {
         source: &mut BufferedInput<impl Read>,
         wanted: &Range<u64>,
     ) -> Result<Option<u64>, Error> {
-        if let Some(due) = self.due.take() {
-            return due.map(Some);
+        if let Some(block) = &self.whole {
+            return Ok(std::mem::take(&mut self.is_due).then_some(block.layout.heading.offset));
         }
-        self.release_current();
-        self.history.can_read_again = source.raw.can_seek();
-        let offset = self.assembler.next(source, &mut self.history, &mut self.queue, wanted)?;
-        if offset.is_some() {
-            self.current = Current::Chunk;
+        loop {
+            match self.assembler.next(source, wanted) {
+                Err(error) if self.has_met_damage && error.is_missing_source() => {}
+                next => return next,
+            }
         }
-        Ok(offset)
     }
 
     /// Drops what is left of the block.
     pub fn skip_block(&mut self) {
-        self.release_current();
+        self.whole.take().into_iter().for_each(|block| self.store.release(block));
         self.assembler.abandon();
-        self.due = None;
     }
 
-    /// Once a block has no more bytes: moves to the next. Starts on none that lies beyond `stop`.
+    /// Moves to the next block. Works ahead on none that starts beyond `stop`.
     pub fn next_block(
         &mut self,
         source: &mut BufferedInput<impl Read>,
         stop: u64,
-    ) -> Result<Option<BlockStart>, Error> {
-        let Layout { heading, list, annotation } = match self.cached.take() {
-            Some(layout) => layout,
-            None => match self.queue.next(source, &mut self.parser, &mut self.history, stop)? {
-                Some(job) => self.take_in(job)?,
-                None => {
-                    self.is_stuck = self.queue.failure.is_some();
-                    return self.queue.failure.take().map_or(Ok(None), Err);
-                }
-            },
+    ) -> Result<Option<Arc<Layout>>, Error> {
+        self.skip_block();
+        let ticket = match &mut self.driver {
+            Driver::InOrder(driver) => driver.next(source, &self.store, stop)?,
+            Driver::ByIndex(driver) => driver.next(source, &self.store, stop),
         };
-        let Heading { header, place, offset, .. } = heading;
-        if let Some(list) = list {
-            self.assembler.start(heading, list);
-            let is_first_damage = self.parser.purpose == Purpose::Salvage && !self.has_met_damage;
-            if is_first_damage && !self.assembler.has_all_sources(&self.history) {
-                self.due = Some(Err(Damage::Copy.at(place)));
-            }
-        } else {
-            if let Current::Nothing = self.current {
-                let has_shrunk = header.payload_len < header.original_len;
-                let is_worth_keeping = has_shrunk || !self.history.can_read_again;
-                self.current = Current::Remembered { offset, is_worth_keeping };
-            }
-            self.due = Some(Ok(offset));
+        let Some(ticket) = ticket else { return Ok(None) };
+        let block = self.store.collect(ticket)?;
+        self.store.advance(&block);
+        let layout = block.layout.clone();
+        match layout.list {
+            Some(_) => self.assembler.start(block.layout),
+            None => (self.whole, self.is_due) = (Some(block), true),
         }
-        let span = offset..offset + header.original_len as u64;
-        Ok(Some(BlockStart {
-            span,
-            stream_start: offset.saturating_sub(header.offset),
-            place,
-            annotation,
-        }))
+        Ok(Some(layout))
     }
 
-    /// Puts a decoded block's literals into the history, or makes them the current bytes if nothing
-    /// will need them again.
-    fn take_in(&mut self, job: DecodeJob) -> Result<Layout, Error> {
-        let DecodeJob { heading, bytes, annotation, result } = job;
-        let layout = Layout {
-            heading,
-            annotation,
-            list: result.map_err(|error| error.at(heading.place))?.map(Arc::new),
-        };
-        match heading.descriptor {
-            Some(descriptor) => {
-                self.history.expire(if heading.header.offset == 0 { 0 } else { descriptor.window });
-                self.history.push(&layout, bytes)?;
-            }
-            None if self.history.is_caching => self.history.recall(&layout, bytes)?,
-            None => self.current = Current::Block(bytes),
-        }
-        Ok(layout)
-    }
-
-    fn release_current(&mut self) {
-        match std::mem::replace(&mut self.current, Current::Nothing) {
-            Current::Block(bytes) => self.history.reuse(bytes),
-            Current::Remembered { offset, is_worth_keeping: false } => self.history.evict(offset),
-            _ => {}
-        }
-    }
-
-    /// After an error in salvage: goes to the next header that is intact. `false` if there is none.
-    pub fn resync(&mut self, source: &mut BufferedInput<impl Read>) -> Result<bool, Error> {
+    /// After damage: goes to the next block that is intact. `false` if there is none. `is_stuck`
+    /// tells that the caller has met damage at the front of the input itself.
+    pub fn resync(
+        &mut self,
+        source: &mut BufferedInput<impl Read>,
+        is_stuck: bool,
+    ) -> Result<bool, Error> {
         self.has_met_damage = true;
+        let Driver::InOrder(driver) = &mut self.driver else { return Ok(true) };
+        driver.parser.purpose = Purpose::Salvage;
+        driver.is_stuck |= is_stuck;
         // Otherwise an intact record would not decode, and reading has gone past it already.
-        if std::mem::take(&mut self.is_stuck) { self.parser.resync(source) } else { Ok(true) }
-    }
-
-    /// For what is no stream, after the end of one.
-    pub fn get_stuck(&mut self) {
-        self.is_stuck = true;
+        let goes_on = !driver.is_stuck || driver.parser.resync(source)?;
+        driver.is_stuck = false;
+        Ok(goes_on)
     }
 }

@@ -4,8 +4,7 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::ops::Range;
 
-use super::job::Heading;
-use crate::container::index::{Entry, Page};
+use crate::container::index::Page;
 use crate::container::record::{
     CLOSING, HEADER_LEN, Header, Kind, MAGIC, MEMBERS, PARITY, SHARD, STREAM_HEADER, VERSION,
     WINDOW,
@@ -14,6 +13,7 @@ use crate::container::window::WindowDescriptor;
 use crate::error::BlockError;
 use crate::io::{BufferedInput, Progress};
 use crate::parity::Strength;
+use crate::store::Heading;
 use crate::{Damage, Place};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,7 +47,8 @@ pub(super) struct RecordParser {
     pub in_stream: bool,
     /// Where the current stream starts in the data of all streams.
     pub stream_start: u64,
-    /// How much of the offsets that records state is a gap too long to be true, and left out.
+    /// After damage, a record may state an offset that leaves a longer gap than the input so far could
+    /// have held. Such gaps are closed, and this is their sum.
     pub dropped_gap: u64,
     /// The offset that the next record must state.
     pub due_offset: u64,
@@ -74,16 +75,6 @@ impl RecordParser {
             descriptor: None,
             owes_trailer: false,
         }
-    }
-
-    /// Goes on from `entry` of an index, which has `blocks_before` it.
-    pub fn jump(&mut self, blocks_before: u64, entry: Entry) {
-        (self.in_stream, self.page, self.descriptor, self.owes_trailer) = (true, None, None, false);
-        self.closings.clear();
-        self.stream_start = entry.offset - entry.offset_in_stream;
-        self.due_offset = entry.offset_in_stream;
-        (self.progress.blocks, self.progress.streams) = (blocks_before, 1);
-        self.progress.known_len = entry.offset;
     }
 
     /// Where the next block starts in the data of all streams.

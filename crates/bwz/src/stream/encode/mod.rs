@@ -3,31 +3,32 @@
 mod job;
 mod levels;
 mod output;
+mod segments;
 
-use std::io::{Read, Write};
+use std::collections::VecDeque;
+use std::io::Write;
 use std::ops::Range;
 
 use bwz_buffer::Buffer;
-use bwz_far::Scanner;
+use bwz_far::{CHUNK_LEN, Scanner, Survey};
 
 use crate::block::BlockParameters;
-use crate::container::members::Lister;
+use crate::container::members::{Draft, DuePage};
 use crate::container::record::{Kind, MEMBERS, WINDOW};
 use crate::container::window::WindowDescriptor;
-use crate::io::read_some;
-use crate::parity::Strength;
-use crate::runtime::Pipeline;
-use crate::runtime::memory::{self, Budget, Capacity};
+use crate::plan::{WriteJob, WritePlan};
+use crate::runtime::{Capacity, FreshBuffers, Pipeline, Pool, memory};
 use crate::{EncoderOptions, Error};
 use job::{Coded, EncodeJob, StreamParameters};
 use output::RecordOutput;
+use segments::{Segment, Segments};
 
 const MAX_WAITING_PAGES: usize = 3;
 
 /// The layer above a stream, which may have something to say of each block.
 pub(crate) trait Annotator {
-    /// Whether the stream gets other bytes than the user gave. The layer then lists the members itself.
-    const REWRITES_INPUT: bool = false;
+    /// Whether memory must be planned for its frames.
+    const HAS_FRAMES: bool = false;
 
     /// The annotation of the block that has this span of the stream's data; empty for none.
     fn annotate(&mut self, _block: Range<u64>) -> Vec<u8> {
@@ -44,89 +45,59 @@ impl Annotator for () {}
 
 pub(crate) struct StreamWriter<A = ()> {
     pub annotator: A,
+    pub plan: WritePlan,
     parameters: StreamParameters,
-    budget: Budget,
+    /// How many bytes it has been given.
+    input_len: u64,
+    segments: Segments,
     scanner: Scanner,
     /// How much of the scanner's next chunk is there.
     filled: usize,
     content_crc: crc32fast::Hasher,
     pipeline: Pipeline<EncodeJob>,
     spare: Buffer,
-    lister: Lister,
+    fresh: FreshBuffers,
+    /// The pages of the member list that have no block yet, in order.
+    pages: VecDeque<DuePage>,
     output: RecordOutput,
 }
 
-/// The block length to budget for. Verifying holds two more copies of a block, beside the usual seven.
-fn budgeted_len(block_len: usize, verify: bool) -> usize {
-    block_len + if verify { block_len / 3 } else { 0 }
-}
-
-impl StreamWriter {
-    pub fn new(options: &EncoderOptions) -> Result<Self, Error> {
-        Self::annotated(options, (), 0)
-    }
-}
-
 impl<A: Annotator> StreamWriter<A> {
-    /// `taken` bytes of the memory limit are the annotator's.
-    pub fn annotated(options: &EncoderOptions, annotator: A, taken: u64) -> Result<Self, Error> {
-        let budget = Budget { reserved: taken, ..options.budget };
-        let levels::Level { block_len: usual_len, lean_len, coding, min_lens } =
-            levels::level(options.chosen_level(), options.repertoire());
-        let fits = |len| budget.capacity(budgeted_len(len, options.verify)).is_ok();
-        let block_len = match options.block_size {
-            Some(size) => size as usize,
-            None if fits(usual_len) => usual_len,
-            None => lean_len,
+    pub fn new(options: &EncoderOptions, annotator: A, pool: &Pool) -> Result<Self, Error> {
+        let level = levels::level(options.chosen_level(), options.repertoire());
+        let chosen_len = options.block_size.map(|size| size as usize);
+        let job = WriteJob {
+            block_len: chosen_len.unwrap_or(level.block_len),
+            lean_block_len: chosen_len.unwrap_or(level.lean_len),
+            window: if options.rsyncable { 0 } else { options.chosen_window() },
+            min_lens: level.min_lens,
+            parity_percent: options.parity as u8,
+            has_frames: A::HAS_FRAMES,
+            verify: options.verify,
         };
-        let window = if options.rsyncable { 0 } else { options.chosen_window() };
-        // The window is fitted beside one thread, so that the bytes do not depend on their number.
-        let room = budget.spare(Capacity::SOLO, budgeted_len(block_len, options.verify));
-        let parity = (options.parity > 0).then(|| Strength::fitted_to(options.parity as u8, room));
-        let reserved = parity.map_or(0, Strength::memory);
-        let settings = bwz_far::Settings { block_len, window, min_lens }
-            .fitted_to(room.saturating_sub(reserved));
+        let plan = WritePlan::new(options.budget, &job)?;
         Ok(Self {
             annotator,
+            plan,
             parameters: StreamParameters {
-                coding,
-                descriptor: WindowDescriptor { window: settings.window, block_len },
+                coding: level.coding,
+                descriptor: WindowDescriptor {
+                    window: plan.scan.window,
+                    block_len: plan.scan.block_len,
+                },
                 verify: options.verify,
             },
-            budget: Budget { reserved: reserved + taken, ..budget },
-            scanner: Scanner::new(settings),
+            input_len: 0,
+            segments: Segments::new(&plan, pool),
+            scanner: Scanner::new(plan.scan),
             filled: 0,
             content_crc: crc32fast::Hasher::new(),
-            pipeline: Pipeline::new(Capacity::SOLO),
+            pipeline: Pipeline::new(pool, Capacity::SOLO),
             spare: Buffer::new(),
-            lister: Lister::new(),
-            output: RecordOutput::new(parity)?,
+            fresh: FreshBuffers::new(pool),
+            pages: VecDeque::new(),
+            output: RecordOutput::new(plan.parity)?,
         })
-    }
-
-    fn capacity(&self, block_len: usize) -> Result<Capacity, Error> {
-        let capacity = self
-            .budget
-            .capacity_beside(budgeted_len(block_len, self.parameters.verify), |more| {
-                self.scanner.memory(more)
-            })?;
-        // With a window, a block on its way is in memory twice. The longest queue can do with one fewer.
-        let spared =
-            self.parameters.descriptor.window > 0 && capacity.blocks == 2 * capacity.threads;
-        Ok(Capacity { blocks: capacity.blocks - usize::from(spared), ..capacity })
-    }
-
-    /// What the limit leaves when the window is full. Fails if not even a block fits.
-    pub fn unused_memory(&self) -> Result<u64, Error> {
-        let WindowDescriptor { window, block_len } = self.parameters.descriptor;
-        let block_len = budgeted_len(block_len, self.parameters.verify);
-        let spare = self.budget.spare(self.budget.capacity(block_len)?, block_len);
-        Ok(spare.saturating_sub(self.scanner.memory(window + 2 * block_len as u64)))
-    }
-
-    /// For an annotator that rewrites the input: the bytes as the user gave them.
-    pub fn list_members(&mut self, bytes: &[u8]) {
-        self.lister.feed(bytes);
     }
 
     pub fn parameters(&self) -> (WindowDescriptor, BlockParameters) {
@@ -137,45 +108,93 @@ impl<A: Annotator> StreamWriter<A> {
         self.parameters.descriptor.block_len
     }
 
+    pub fn input_len(&self) -> u64 {
+        self.input_len
+    }
+
+    /// It must come before the input reaches its offset.
+    pub fn add_page(&mut self, page: DuePage) {
+        self.pages.push_back(page);
+    }
+
     pub fn write_all(&mut self, mut bytes: &[u8], output: &mut dyn Write) -> Result<(), Error> {
-        while let len @ 1.. = bytes.len() {
-            self.read_from(&mut bytes, len, output)?;
+        while !bytes.is_empty() {
+            let room = self.room(bytes.len())?;
+            let len = room.len().min(bytes.len());
+            room[..len].copy_from_slice(bytes.split_off(..len).expect("in range"));
+            self.commit(len, output)?;
         }
         Ok(())
     }
 
-    /// Reads once from `input` into the current block. `hint` is how much may be waiting there.
-    pub fn read_from(
-        &mut self,
-        input: &mut dyn Read,
-        hint: usize,
-        output: &mut dyn Write,
-    ) -> Result<usize, Error> {
-        let room = self
-            .scanner
-            .room(self.scanner.chunk_len().min(self.filled + hint))
-            .map_err(memory::refused)?;
-        let read = read_some(input, &mut room[self.filled..])?;
-        self.filled += read;
-        self.digest(output).map(|()| read)
+    /// Where the next input goes, to save a copy. `hint` is how much of it may be waiting.
+    pub fn room(&mut self, hint: usize) -> Result<&mut [u8], Error> {
+        if self.segments.takes(self.input_len) { self.segments.room() } else { self.in_block(hint) }
     }
 
-    /// Goes on with what has been read.
-    fn digest(&mut self, output: &mut dyn Write) -> Result<(), Error> {
-        // If a full block is over the limit, a shorter input may still fit.
-        let len = budgeted_len(self.scanner.literal_len() + self.filled, self.parameters.verify);
-        if self
-            .budget
-            .memory_limit
-            .is_some_and(|limit| memory::needed(len) + self.budget.reserved > limit)
-        {
-            self.capacity(self.parameters.descriptor.block_len)?;
+    /// Takes the first `len` bytes of the [`room`](Self::room).
+    pub fn commit(&mut self, len: usize, output: &mut dyn Write) -> Result<(), Error> {
+        let is_in_segment = self.segments.takes(self.input_len);
+        self.input_len += len as u64;
+        if !is_in_segment {
+            self.content_crc.update(
+                &self.scanner.room(self.filled + len).map_err(memory::refused)?[self.filled..],
+            );
+            return self.digest(len, None, output);
         }
+        let due = self.segments.commit(len)?;
+        due.map_or(Ok(()), |segment| self.take_segment(segment, output))
+    }
+
+    fn in_block(&mut self, hint: usize) -> Result<&mut [u8], Error> {
+        let len = self.scanner.chunk_len().min(self.filled + hint);
+        Ok(&mut self.scanner.room(len).map_err(memory::refused)?[self.filled..])
+    }
+
+    fn take_segment(&mut self, segment: Segment, output: &mut dyn Write) -> Result<(), Error> {
+        for (number, mut bytes) in segment.bytes.chunks(CHUNK_LEN).enumerate() {
+            let (survey, crc) = segment.chunks.get(number).map(|it| (&it.0, &it.1)).unzip();
+            while !bytes.is_empty() {
+                let room = self.in_block(bytes.len())?;
+                let part = bytes.split_off(..room.len()).expect("no more was asked for");
+                room.copy_from_slice(part);
+                match crc.filter(|_| part.len() == CHUNK_LEN) {
+                    Some(crc) => self.content_crc.combine(crc),
+                    None => self.content_crc.update(part),
+                }
+                self.digest(part.len(), survey, output)?;
+            }
+        }
+        self.segments.spare.push(segment);
+        Ok(())
+    }
+
+    /// Puts all input so far into blocks.
+    fn take_segments(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        while let Some(segment) = self.segments.pop()? {
+            self.take_segment(segment, output)?;
+        }
+        Ok(())
+    }
+
+    /// Goes on with `len` more bytes of the scanner's next chunk.
+    fn digest(
+        &mut self,
+        len: usize,
+        survey: Option<&Survey>,
+        output: &mut dyn Write,
+    ) -> Result<(), Error> {
+        self.filled += len;
+        self.plan.check(self.scanner.literal_len() + self.filled)?;
         if self.filled == self.scanner.chunk_len() {
-            self.scan()?;
+            self.scan(survey)?;
             // Pages go out with a block, and very many must not wait for one.
-            if self.scanner.chunk_len() == 0 || self.lister.full_pages.len() > MAX_WAITING_PAGES {
-                self.end_block(output)?;
+            let scanned_len = self.scanner.scanned_len();
+            let is_due = |page: &DuePage| page.offset <= scanned_len;
+            if self.scanner.chunk_len() == 0
+                || self.pages.get(MAX_WAITING_PAGES).is_some_and(is_due)
+            {
+                self.start_job(false, output)?;
             }
         }
         Ok(())
@@ -184,43 +203,34 @@ impl<A: Annotator> StreamWriter<A> {
     /// Lets the next bytes match all before them. A repeat that is left to its block may be lost,
     /// since filters rewrite each copy of machine code differently.
     pub fn expect_repeat(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.take_segments(output)?;
         self.scanner.start_early();
-        self.scan()?;
-        self.digest(output)
+        self.scan(None)?;
+        self.digest(0, None, output)
     }
 
-    fn scan(&mut self) -> Result<(), Error> {
-        let len = std::mem::take(&mut self.filled);
-        let chunk = self.scanner.room(len).map_err(memory::refused)?;
-        self.content_crc.update(chunk);
-        if !A::REWRITES_INPUT {
-            self.lister.feed(chunk);
-        }
-        self.scanner.scan(len).map_err(memory::refused)
+    fn scan(&mut self, survey: Option<&Survey>) -> Result<(), Error> {
+        self.scanner.scan(std::mem::take(&mut self.filled), survey).map_err(memory::refused)
     }
 
     /// Starts the work on all input so far.
     pub fn end_block(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.take_segments(output)?;
         self.start_job(false, output)
     }
 
     fn start_job(&mut self, is_last: bool, output: &mut dyn Write) -> Result<(), Error> {
         if self.filled > 0 {
-            self.scan()?;
+            self.scan(None)?;
         }
-        if is_last {
-            self.lister.finish();
-        }
-        if self.scanner.is_empty() && self.lister.full_pages.is_empty() {
+        let end = if is_last { u64::MAX } else { self.scanner.scanned_len() };
+        let due = std::iter::from_fn(|| self.pages.pop_front_if(|page| page.offset <= end));
+        let pages: Vec<Draft> = due.map(|page| page.draft).collect();
+        if self.scanner.is_empty() && pages.is_empty() {
             return Ok(());
         }
-        // The window grows with the data, and may come to need the memory of some threads.
-        let capacity =
-            self.capacity(self.parameters.descriptor.block_len).unwrap_or(Capacity::SOLO);
-        if capacity != self.pipeline.capacity() {
-            self.drain(output)?;
-            self.pipeline = Pipeline::new(capacity);
-        }
+        self.pipeline.resize(self.plan.blocks(self.scanner.earlier_literal_len()));
+        while self.pipeline.is_full() && self.write_oldest(output)? {}
         let block = (!self.scanner.is_empty())
             .then(|| self.scanner.end_block(is_last))
             .transpose()
@@ -231,13 +241,17 @@ impl<A: Annotator> StreamWriter<A> {
             parameters: self.parameters,
             is_whole_input: is_last && block.as_ref().is_some_and(|block| block.offset == 0),
             block,
-            pages: std::mem::take(&mut self.lister.full_pages),
+            pages,
             content_crc: std::mem::take(&mut self.content_crc).finalize(),
             spare: std::mem::take(&mut self.spare),
             result: Err(Error::AlreadyFailed),
         });
         if self.pipeline.is_full() {
             self.write_oldest(output)?;
+        }
+        let has_helpers = self.plan.fresh_buffers.threads > 1;
+        if !is_last && has_helpers && self.scanner.needs_memory() {
+            self.scanner.supply(self.fresh.take(self.block_len(), self.plan.fresh_buffers)?);
         }
         Ok(())
     }
@@ -264,7 +278,10 @@ impl<A: Annotator> StreamWriter<A> {
                 output,
             )?;
             self.spare = payload.body;
-            self.scanner.reuse(&mut self.spare);
+            // With a window, the next job needs that memory, since the literals stay as they are.
+            if self.parameters.descriptor.window == 0 && self.scanner.needs_memory() {
+                self.scanner.supply(std::mem::take(&mut self.spare));
+            }
         }
         pages.iter().for_each(|page| self.output.records.add_skippable(MEMBERS, page));
         Ok(true)
@@ -272,17 +289,20 @@ impl<A: Annotator> StreamWriter<A> {
 
     /// Writes the blocks that are finished.
     pub fn write_ready(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.take_segments(output)?;
         while self.pipeline.is_oldest_ready() && self.write_oldest(output)? {}
         Ok(())
     }
 
     /// Writes all blocks that have been ended.
     pub fn drain(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.take_segments(output)?;
         while self.write_oldest(output)? {}
         Ok(())
     }
 
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.take_segments(output)?;
         self.start_job(true, output)?;
         self.drain(output)?;
         Ok(self.output.finish(self.annotator.closing(), output)?)

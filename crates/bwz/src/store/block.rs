@@ -1,5 +1,6 @@
-//! A worker's part in reading a block: its literals, checked, and its list of matches.
+//! One block, from its record to its checked literals.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bwz_buffer::Buffer;
@@ -12,11 +13,11 @@ use crate::container::record::{Header, Kind, coded_len, fits_match_block};
 use crate::container::window::WindowDescriptor;
 use crate::error::BlockError;
 use crate::runtime::{Job, Workspace};
-use crate::{Damage, Place};
+use crate::{Damage, Error, Place};
 
 /// What a block's record says before its payload is read.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Heading {
+pub(crate) struct Heading {
     pub header: Header,
     pub place: Place,
     /// Where the block starts in the data of all streams.
@@ -45,53 +46,77 @@ impl Heading {
         Ok(self)
     }
 
+    /// Where the block lies in the data of all streams.
+    pub fn span(&self) -> Range<u64> {
+        self.offset..self.offset + self.header.original_len as u64
+    }
+
     pub fn max_literal_len(&self) -> usize {
         let own = self.descriptor.filter(|_| self.header.kind == Kind::MatchBlock);
         own.map_or(usize::MAX, |descriptor| descriptor.block_len).min(self.header.original_len)
     }
 
-    pub fn buffer_len(&self) -> usize {
+    pub(super) fn buffer_len(&self) -> usize {
         self.max_literal_len().max(self.header.payload_len)
     }
 }
 
-pub(super) struct DecodeJob {
+/// All of a decoded block but its literals.
+pub(crate) struct Layout {
     pub heading: Heading,
+    /// `None` if the literals are all of its bytes.
+    pub list: Option<MatchList>,
+    pub annotation: Option<Arc<[u8]>>,
+}
+
+impl Layout {
+    pub(super) fn literal_crc(&self) -> u32 {
+        self.list.as_ref().map_or(self.heading.header.content_crc, |list| list.literal_crc)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Block {
+    pub layout: Arc<Layout>,
+    pub literals: Arc<Buffer>,
+}
+
+pub(super) struct DecodeJob {
+    pub layout: Layout,
     /// The payload; afterwards the literals.
     pub bytes: Buffer,
-    pub annotation: Option<Arc<[u8]>>,
-    pub result: Result<Option<MatchList>, BlockError>,
+    pub result: Result<(), Error>,
 }
 
 impl DecodeJob {
-    pub fn new(heading: Heading, mut bytes: Buffer) -> Self {
-        bytes.scratch::<u8>(heading.header.payload_len);
-        Self { heading, bytes, annotation: None, result: Ok(None) }
+    pub fn new(heading: Heading, payload: Buffer) -> Self {
+        let layout = Layout { heading, list: None, annotation: None };
+        Self { layout, bytes: payload, result: Ok(()) }
     }
 
-    fn decode(&mut self, workspace: &mut Workspace) -> Result<Option<MatchList>, BlockError> {
-        let (header, bytes) = (&self.heading.header, &mut self.bytes);
+    fn decode(&mut self, workspace: &mut Workspace) -> Result<(), BlockError> {
+        let (header, bytes) = (self.layout.heading.header, &mut self.bytes);
         header.check_payload(bytes)?;
         if header.is_annotated {
             let (rest_len, found) = annotation::split(bytes).ok_or(Damage::Undecodable)?;
-            self.annotation = Some(found.into());
+            self.layout.annotation = Some(found.into());
             bytes.resize(rest_len);
         }
         let Kind::Block(method) = header.kind else {
-            return decode_match_payload(bytes, header.original_len, workspace).map(Some);
+            self.layout.list = Some(decode_match_payload(bytes, header.original_len, workspace)?);
+            return Ok(());
         };
         block::decode(method, bytes, 0, header.original_len, &Addresses::default(), workspace)?;
-        Damage::check_sum(header.content_crc, crc32fast::hash(bytes))?;
-        Ok(None)
+        Ok(Damage::check_sum(header.content_crc, crc32fast::hash(bytes))?)
     }
 }
 
 impl Job for DecodeJob {
     fn run(&mut self, workspace: &mut Workspace) {
-        self.result = self.decode(workspace);
+        self.result = self.decode(workspace).map_err(|error| error.at(self.layout.heading.place));
     }
 
     fn is_trivial(&self) -> bool {
-        self.heading.header.original_len < 2048
+        self.layout.heading.header.original_len < 2048
     }
 }

@@ -1,7 +1,9 @@
-//! Literals that do not fit in memory and cannot be read again, in an unnamed temporary file.
+//! Literals that do not fit in memory, in an unnamed temporary file.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use crate::Error;
 
 /// The file is made of slots of this size, which are reused. So it grows no larger than the window.
 const SLOT_LEN: usize = 64 << 10;
@@ -15,6 +17,15 @@ pub(super) struct Spill {
     file: Option<File>,
     slot_count: u32,
     free: Vec<u32>,
+}
+
+/// What to tell the user of a failure of the file.
+pub(super) fn explained(error: io::Error) -> Error {
+    let words = format!(
+        "too little memory for the window, and a temporary file in {} failed: {error}",
+        std::env::temp_dir().display()
+    );
+    Error::Io(io::Error::new(error.kind(), words))
 }
 
 impl Spill {
