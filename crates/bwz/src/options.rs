@@ -319,6 +319,12 @@ impl DecoderOptions {
         self
     }
 
+    /// The limits on threads, 0 for none, and on memory. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn resources(&self) -> (usize, u64) {
+        (self.budget.threads, self.budget.memory_limit.unwrap_or(u64::MAX))
+    }
+
     pub(crate) fn check_output(&self, end: u64) -> Result<(), Error> {
         match self.output_limit {
             Some(limit) if end > limit => Err(Error::OutputLimit { limit }),

@@ -1,5 +1,7 @@
 //! Decompressing as a `Read`, and seeking in the original data.
 
+mod plain;
+
 use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::ops::Range;
@@ -44,6 +46,10 @@ pub struct Decoder<R> {
     index: Option<Option<Arc<SeekMap>>>,
     /// Whether parity is still to be looked for after damage.
     may_repair: bool,
+    /// Whether the input is the data itself. There is then no reader.
+    is_plain: bool,
+    /// An error that was met in looking at the start, and is due at the first read.
+    deferred: Option<Error>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +79,8 @@ impl<R: Read> Decoder<R> {
             state: State::Reading,
             index: None,
             may_repair: false,
+            is_plain: false,
+            deferred: None,
         }
     }
 
@@ -178,6 +186,10 @@ impl<R: Read> Decoder<R> {
     }
 
     fn next_bytes(&mut self) -> Result<Option<Range<u64>>, Error> {
+        self.deferred.take().map_or(Ok(()), Err)?;
+        if self.is_plain {
+            return self.next_plain_bytes();
+        }
         let reader = match &mut self.reader {
             Some(reader) => reader,
             none => none.insert(FormatReader::new(
@@ -209,7 +221,7 @@ impl<R: Read> Decoder<R> {
 
     /// Without its index a file must be decoded from the start, so a damaged one is worth repairing.
     fn read_index(&mut self, lists_skippable: bool) -> Result<Option<Index>, Error> {
-        if self.options.one_stream {
+        if self.options.one_stream || self.is_plain {
             return Ok(None);
         }
         let index = Index::read(&mut self.source, lists_skippable);
@@ -306,6 +318,10 @@ impl<R: Read> Decoder<R> {
         {
             return Ok(());
         }
+        if self.is_plain {
+            self.approach_plain(target);
+            return Ok(());
+        }
         let Some(index) = self.load_index()? else {
             if let Some(FormatReader { streams: Streams::Bz2(reader), .. }) = &mut self.reader
                 && let Some(offset) =
@@ -343,10 +359,11 @@ impl<R: Read> BufRead for Decoder<R> {
             return Err(Error::AlreadyFailed.into());
         }
         let (start, end) = (self.at_hand.start, self.at_hand.end.min(self.stop));
-        let Some(reader) = self.reader.as_ref().filter(|_| self.position < end) else {
+        if self.position >= end {
             return Ok(&[]);
-        };
-        Ok(&reader.bytes()[(self.position - start) as usize..(end - start) as usize])
+        }
+        let bytes = self.reader.as_ref().map_or(self.source.view(), FormatReader::bytes);
+        Ok(&bytes[(self.position - start) as usize..(end - start) as usize])
     }
 
     fn consume(&mut self, amount: usize) {

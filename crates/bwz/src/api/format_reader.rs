@@ -46,6 +46,12 @@ const OTHER_FORMATS: [(&[u8], &str); 9] = [
 ];
 
 impl Format {
+    /// The name of another format, such as `"zip"`, if data of that format begins with `start`.
+    #[doc(hidden)]
+    pub fn other_name(start: &[u8]) -> Option<&'static str> {
+        OTHER_FORMATS.iter().find(|(magic, _)| start.starts_with(magic)).map(|&(_, name)| name)
+    }
+
     /// The format of data that begins with `start`. Its first 16 bytes are enough.
     pub fn of(start: &[u8]) -> Option<Self> {
         let after_header = start.get(record::STREAM_HEADER.len()..).unwrap_or_default();
@@ -62,8 +68,7 @@ pub(crate) fn detect(source: &mut BufferedInput<impl Read>) -> Result<Format, Er
     } else if record::MAGIC.starts_with(start) || bz2::STREAM_MAGIC.starts_with(start) {
         Err(Damage::Truncated.at(Place { block: 1, offset: 0 }))
     } else {
-        let known = OTHER_FORMATS.iter().find(|(magic, _)| start.starts_with(magic));
-        Err(Error::Foreign { looks_like: known.map(|&(_, name)| name) })
+        Err(Error::Foreign { looks_like: Format::other_name(start) })
     }
 }
 
