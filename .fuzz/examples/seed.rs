@@ -5,6 +5,7 @@
 //! that, and the seeds check that they are of their kind.
 
 use std::io::Write;
+use std::process::Command;
 
 use bwz::{Decoder, DecoderOptions, Encoder, EncoderOptions, Format};
 use bwz_samples::deflated;
@@ -36,6 +37,7 @@ fn main() -> Result {
     let corpus = &mut Corpus::default();
     let parts = [methods, both_formats, deflate_streams, frames, long_blocks, golden_files, parity];
     parts.into_iter().try_for_each(|part| part(corpus))?;
+    layers(corpus)?;
     println!("{MAX_LEN}");
     Ok(())
 }
@@ -153,6 +155,26 @@ fn long_blocks(corpus: &mut Corpus) -> Result {
             data.len()
         );
         corpus.save(&["decode_bwz"], &file)?;
+    }
+    Ok(())
+}
+
+/// bwz writes none of these formats, so their own programs make the seeds.
+fn layers(corpus: &mut Corpus) -> Result {
+    let text = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/format/golden/contents.txt");
+    for line in [
+        "gzip",
+        "xz -0 -C none",
+        "xz -0 -T2 --block-size=500 -C sha256",
+        "xz -C none --delta --x86 --lzma2=preset=0",
+        "zstd --no-check",
+        "zstd -19 --zstd=wlog=10",
+        "zstd | gzip | xz -0",
+    ] {
+        let made =
+            Command::new("sh").args(["-c", line]).stdin(std::fs::File::open(text)?).output()?;
+        assert!(made.status.success() && 2 * made.stdout.len() < MAX_LEN, "{line}");
+        corpus.save(&["layers"], &made.stdout.repeat(2))?;
     }
     Ok(())
 }

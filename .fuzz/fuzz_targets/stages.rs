@@ -75,7 +75,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         6 => {
             if let Ok(list) = FilterList::read(&mut &*data, number) {
                 let bytes = |len| data.iter().copied().cycle().take(len).collect::<Vec<_>>();
-                let (mut literals, stored) = (bytes(list.literal_len()), bytes(list.incompressible_len()));
+                let (mut literals, stored) =
+                    (bytes(list.literal_len()), bytes(list.incompressible_len()));
                 bwz_filters::inverse(&list, &mut literals, &stored, &mut vec![0; number], scratch);
             }
         }

@@ -13,6 +13,7 @@ mod idle_flags;
 mod memory;
 mod more_flags;
 mod nothing_lost;
+mod other_formats;
 mod parts;
 mod pipes;
 mod repairing;

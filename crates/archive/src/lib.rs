@@ -33,6 +33,8 @@ mod compare;
 mod concatenate;
 mod descent;
 mod extract;
+#[cfg(feature = "other-formats")]
+mod layers;
 mod metadata;
 mod owners;
 mod pack;
@@ -47,6 +49,8 @@ mod workers;
 
 pub use compare::compare;
 pub use extract::{ExtractOptions, extract};
+#[cfg(feature = "other-formats")]
+pub use layers::{Flaw, Layer, LayerError, MAX_LAYERS, Source, Unwrapped, open, unwrap};
 pub use pack::{PackOptions, pack};
 pub use patterns::Patterns;
 pub use report::{Cause, Difference, Error, Event, Problem, strict};

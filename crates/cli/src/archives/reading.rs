@@ -1,7 +1,7 @@
 //! What `-x`, `--members` and `--diff` share: an open archive, and the members that were asked for.
 
-use bwz::{Archive, Decoder};
-use bwz_archive::Selection;
+use bwz::{Archive, Error};
+use bwz_archive::{Flaw, LayerError, Selection, Source};
 
 use super::messages;
 use super::settings::ArchiveSettings;
@@ -21,16 +21,14 @@ pub fn open_input(settings: &Settings) -> Result<Input, Failure> {
 pub struct Reading<'a> {
     settings: &'a Settings,
     input: &'a Input,
-    pub archive: Archive<Metered<'a>>,
+    pub archive: Archive<Source<'a>>,
     pub selection: Selection,
 }
 
 impl<'a> Reading<'a> {
     pub fn new(settings: &'a ArchiveSettings, input: &'a Input, shows_bar: bool) -> Self {
-        let mut archive = Archive::new(Decoder::seekable(
-            Metered::new(input, shows_bar),
-            &settings.common.decoder,
-        ));
+        let mut archive =
+            bwz_archive::open(Metered::new(input, shows_bar), &settings.common.decoder);
         archive.ignore_zeros(settings.ignore_zeros);
         // If the archive cannot be searched, that is reported when it is read.
         let mut can_search = input.is_seekable();
@@ -55,14 +53,30 @@ impl<'a> Reading<'a> {
         result: Result<(), bwz_archive::Error>,
         sink: &Sink,
     ) -> Result<(), Failure> {
-        let decoder = self.archive.get_ref();
-        let blame = |error| {
-            blame::with_advice(blame::blame(&error, self.input, sink), &error, self.input, decoder)
-        };
-        result.map_err(|error| messages::failure(error, blame))?;
-        if decoder.has_met_damage() {
+        result.map_err(|error| messages::failure(error, |error| self.blame(&error, sink)))?;
+        if Source::with_outermost(&self.archive, |decoder| decoder.has_met_damage()) {
             self.settings.warn(&self.input.name, transfer::REPAIRED);
         }
         Ok(())
+    }
+
+    fn blame(&self, error: &Error, sink: &Sink) -> Failure {
+        const UNCHECKED: &str =
+            "its checksums come after the data, so earlier members may be wrong too";
+        let failure = blame::blame(error, self.input, sink);
+        let is_layered = self.archive.get_ref().get_ref().is_layered();
+        let flaw = if let Error::Io(error) = error { LayerError::of(error) } else { None };
+        let failure = match (error, flaw.map(|error| error.flaw)) {
+            (_, Some(Flaw::Damaged(_))) => return failure.and(UNCHECKED),
+            (_, Some(_)) => return failure,
+            (Error::Tar { offset: 1.., .. }, _) if is_layered => failure.and(UNCHECKED),
+            (Error::Foreign { looks_like: None, .. }, _) => {
+                failure.and("nor is it a tar, plain or under gzip, xz or zstd")
+            }
+            _ => failure,
+        };
+        Source::with_outermost(&self.archive, |decoder| {
+            blame::with_advice(failure, error, self.input, decoder)
+        })
     }
 }

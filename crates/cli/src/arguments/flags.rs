@@ -120,7 +120,7 @@ static GROUPS: [(&str, &[Flag]); 6] = [
         operation("test", Test, "Check that the files decompress, and write nothing").short('t'),
         operation("list", List, "Show sizes, ratio, blocks and the memory needed to decode").short('l'),
         operation("archive", Archive, "Pack directories and files into one NAME.tar.bwz").short('a'),
-        operation("extract", Extract, "Unpack the archive FILE: all of it, or the members named after it").short('x'),
+        operation("extract", Extract, "Unpack the tar FILE, plain or as bwz, bz2, gzip, xz or zstd: all of it, or the members named after it").short('x'),
         operation("members", Members, "List the members of the archive FILE; -v tells more"),
         operation("diff", Diff, "Compare the archive FILE with the tree here or in --root; exit 1 if they differ"),
         operation("repair", Repair, "Repair a damaged file that has parity, in place or to -o"),

@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::io;
 
+use bwz_archive::{Flaw, LayerError};
+
 use crate::report::text;
 use crate::system;
 
@@ -38,7 +40,12 @@ impl Failure {
     }
 
     pub fn io(name: impl Display, error: &io::Error) -> Self {
-        Self::about(name, text::cause(error))
+        let failure = Self::about(name, text::cause(error));
+        match LayerError::of(error).map(|error| error.flaw) {
+            Some(Flaw::MemoryLimit { needed, .. }) => failure.for_memory(needed),
+            Some(_) => failure.of_bad_data(),
+            None => failure,
+        }
     }
 
     /// A failed write. If nobody reads the output any more, the program ends here, quietly.
@@ -54,16 +61,18 @@ impl Failure {
         use bwz::Error::*;
         match error {
             Io(error) => Self::io(name, error),
-            MemoryLimit { needed, .. } => {
-                let advice = format!("--memory {}M allows it", needed.div_ceil(1 << 20));
-                Self { wants_memory: true, ..Self::about(name, error).and(advice) }
-            }
+            MemoryLimit { needed, .. } => Self::about(name, error).for_memory(*needed),
             InvalidOption(_) => Self::trouble(error),
             Foreign { .. } | Damaged { .. } | TooNew { .. } | Tar { .. } => {
                 Self::about(name, error).of_bad_data()
             }
             _ => Self { status: Status::Bug, ..Self::about(name, error) },
         }
+    }
+
+    fn for_memory(self, needed: u64) -> Self {
+        let advice = format!("--memory {}M allows it", needed.div_ceil(1 << 20));
+        Self { wants_memory: true, ..self.and(advice) }
     }
 
     pub fn of_bad_data(self) -> Self {

@@ -1,0 +1,150 @@
+//! xz, as in "The .xz File Format": any number of streams, each of blocks, an index and a footer.
+//!
+//! `lzma-rust2` decodes each block's filters. Its own reader of the format is not used: that compares
+//! no length with the block's header or the index, so it misses blocks that have changed places.
+
+mod block;
+mod check;
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use self::block::Block;
+use super::input::{Decode, Input};
+use super::{Flaw, Room};
+
+pub(super) const MAGIC: [u8; 6] = *b"\xfd7zXZ\0";
+const BAD_HEADER: Flaw = Flaw::Damaged("a header is not sound");
+const BAD_INDEX: Flaw = Flaw::Damaged("its index does not match its blocks");
+
+pub(super) struct Xz<'a> {
+    /// `None` while the block has it.
+    input: Option<Input<'a>>,
+    block: Option<Block<'a>>,
+    /// `None` between streams.
+    stream: Option<Stream>,
+    room: Room,
+}
+
+struct Stream {
+    /// The second is the kind of check.
+    flags: [u8; 2],
+    blocks: u64,
+    /// Of what the index must say of each block.
+    records: DefaultHasher,
+}
+
+impl<'a> Xz<'a> {
+    pub fn new(input: Input<'a>, room: Room) -> Self {
+        Self { input: Some(input), block: None, stream: None, room }
+    }
+
+    /// Reads on to the start of a block's data. Returns whether there is one.
+    fn find_block(&mut self) -> Result<bool, Flaw> {
+        loop {
+            let input = self.input.as_mut().expect("no block has it");
+            let Some(stream) = &self.stream else {
+                let has_more = input.skip_padding()?;
+                if !input.offset.is_multiple_of(4) {
+                    return Err(Flaw::TrailingBytes);
+                }
+                if !has_more {
+                    return Ok(false);
+                }
+                self.stream = Some(Stream::read_header(input)?);
+                continue;
+            };
+            match input.array()? {
+                [0] => stream.read_end(input)?,
+                [len] => {
+                    let header = block::Header::read(input, len, stream.flags[1])?;
+                    self.room.claim(header.dictionary_len.into())?;
+                    self.block = self.input.take().map(|input| Block::new(header, input));
+                    return Ok(true);
+                }
+            }
+            self.stream = None;
+        }
+    }
+}
+
+impl<'a> Decode<'a> for Xz<'a> {
+    fn decode(&mut self, output: &mut [u8]) -> Result<usize, Flaw> {
+        while self.block.is_some() || self.find_block()? {
+            let (Some(block), Some(stream)) = (&mut self.block, &mut self.stream) else { break };
+            if let len @ 1.. = block.decode(output)? {
+                return Ok(len);
+            }
+            block.read_end()?.hash(&mut stream.records);
+            stream.blocks += 1;
+            self.input = self.block.take().map(Block::into_input);
+        }
+        Ok(0)
+    }
+
+    fn input(&mut self) -> &mut Input<'a> {
+        let block = self.block.as_mut();
+        self.input.as_mut().or(block.map(Block::input)).expect("one of the two has it")
+    }
+}
+
+impl Stream {
+    fn read_header(input: &mut Input) -> Result<Self, Flaw> {
+        input.expect_magic(&MAGIC)?;
+        let flags = input.array()?;
+        if input.array()? != crc32fast::hash(&flags).to_le_bytes() {
+            return Err(BAD_HEADER);
+        }
+        if flags[0] != 0 || flags[1] > 0x0f {
+            return Err(Flaw::Unsupported("a newer version of its format"));
+        }
+        Ok(Self { flags, blocks: 0, records: DefaultHasher::new() })
+    }
+
+    /// The index, whose first byte has been taken, and the footer.
+    fn read_end(&self, input: &mut Input) -> Result<(), Flaw> {
+        let (start, mut crc) = (input.offset - 1, crc32fast::Hasher::new());
+        crc.update(&[0]);
+        let mut next_byte = |input: &mut Input| {
+            input.array().inspect(|byte: &[u8; 1]| crc.update(byte)).map(|[byte]| byte)
+        };
+        if number(|| next_byte(input))? != self.blocks {
+            return Err(BAD_INDEX);
+        }
+        let mut records = DefaultHasher::new();
+        for _ in 0..self.blocks {
+            (number(|| next_byte(input))?, number(|| next_byte(input))?).hash(&mut records);
+        }
+        while !input.offset.is_multiple_of(4) {
+            if next_byte(input)? != 0 {
+                return Err(BAD_INDEX);
+            }
+        }
+        if input.array()? != crc.finalize().to_le_bytes()
+            || records.finish() != self.records.finish()
+        {
+            return Err(BAD_INDEX);
+        }
+        let stated_len = u32::try_from((input.offset - start) / 4 - 1).map_err(|_| BAD_INDEX)?;
+        let fields = [&stated_len.to_le_bytes()[..], &self.flags].concat();
+        let footer = [&crc32fast::hash(&fields).to_le_bytes()[..], &fields, b"YZ"].concat();
+        match input.array::<12>()? == *footer {
+            true => Ok(()),
+            false => Err(Flaw::Damaged("a stream's footer is not sound")),
+        }
+    }
+}
+
+/// Seven bits in each of at most nine bytes, the lowest first, and no more bytes than it needs.
+fn number(mut next_byte: impl FnMut() -> Result<u8, Flaw>) -> Result<u64, Flaw> {
+    let mut value = 0;
+    for shift in (0..63).step_by(7) {
+        let byte = next_byte()?;
+        value |= u64::from(byte & 0x7f) << shift;
+        match byte {
+            0 if shift > 0 => break,
+            ..0x80 => return Ok(value),
+            _ => {}
+        }
+    }
+    Err(Flaw::Damaged("a number is not sound"))
+}
