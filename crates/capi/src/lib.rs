@@ -25,18 +25,24 @@ pub struct Buffers {
 }
 
 impl Buffers {
-    /// Runs `work` on the buffers, and moves them on by what it has used.
+    /// Runs `work` on the buffers, and moves them on by what it has used. The error says why a buffer
+    /// is refused.
     ///
     /// # Safety
     ///
     /// Each pointer is null or valid for its length, and the two do not overlap.
-    unsafe fn lend(&mut self, work: impl FnOnce(&mut &[u8], &mut Room) -> Code) -> Code {
-        let is_valid =
-            |is_null: bool, len: usize| len == 0 || !is_null && isize::try_from(len).is_ok();
-        if !is_valid(self.input.is_null(), self.input_len)
-            || !is_valid(self.output.is_null(), self.output_len)
-        {
-            return Code::Usage;
+    unsafe fn lend(
+        &mut self,
+        work: impl FnOnce(&mut &[u8], &mut Room) -> Code,
+    ) -> Result<Code, &'static str> {
+        if self.input.is_null() && self.input_len > 0 {
+            return Err("the input is a null pointer, but its length is not 0");
+        }
+        if self.output.is_null() && self.output_len > 0 {
+            return Err("the output is a null pointer, but its length is not 0");
+        }
+        if isize::try_from(self.input_len.max(self.output_len)).is_err() {
+            return Err("a length is greater than any buffer's can be");
         }
         let (mut input, mut room): (&[u8], Room) = (&[], &mut []);
         if self.input_len > 0 {
@@ -56,7 +62,7 @@ impl Buffers {
         self.input = self.input.wrapping_add(self.input_len - input.len());
         self.output = self.output.wrapping_add(self.output_len - room.len());
         (self.input_len, self.output_len) = (input.len(), room.len());
-        code
+        Ok(code)
     }
 }
 
@@ -73,7 +79,7 @@ unsafe fn one_shot(
     let mut buffers =
         Buffers { input: input.cast(), input_len, output: output.cast(), output_len: *len };
     // SAFETY: the caller vouches for the buffers.
-    let code = unsafe { buffers.lend(work) };
+    let code = unsafe { buffers.lend(work) }.unwrap_or(Code::Usage);
     *len -= buffers.output_len;
     (if code == Code::More { Code::Output } else { code }) as c_int
 }
@@ -145,9 +151,12 @@ pub unsafe extern "C" fn bwz_process(
     buffers: Option<&mut Buffers>,
     action: c_int,
 ) -> c_int {
-    let Some((stream, buffers)) = stream.zip(buffers) else { return Code::Usage as c_int };
-    // SAFETY: the header asks for valid buffers that do not overlap.
-    unsafe { buffers.lend(|input, room| stream.process(input, room, action)) as c_int }
+    let Some(stream) = stream else { return Code::Usage as c_int };
+    let processed = buffers.ok_or("the buffers are a null pointer").and_then(|buffers| {
+        // SAFETY: the header asks for valid buffers that do not overlap.
+        unsafe { buffers.lend(|input, room| stream.process(input, room, action)) }
+    });
+    processed.unwrap_or_else(|cause| stream.refuse(cause)) as c_int
 }
 
 #[unsafe(no_mangle)]

@@ -126,9 +126,13 @@ impl Stream {
         })
     }
 
+    /// Answers a wrong call, after which the stream is still of use.
+    pub fn refuse(&mut self, cause: &'static str) -> Code {
+        self.report(Err(Error::InvalidOption(cause)))
+    }
+
     pub fn set(&mut self, setting: c_int, value: u64) -> Code {
-        let result = self.try_set(setting, value).map_err(Error::InvalidOption);
-        self.report(result.map(|()| Code::Ok))
+        self.try_set(setting, value).map_or_else(|cause| self.refuse(cause), |()| Code::Ok)
     }
 
     fn try_set(&mut self, setting: c_int, value: u64) -> Result<(), &'static str> {

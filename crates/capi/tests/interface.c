@@ -105,6 +105,19 @@ static void misuse(void) {
     bwz_free(encoder);
 }
 
+/* Each wrong call leaves its own cause, and a stream that still works. */
+static void refused_buffers(bwz_stream *stream, const unsigned char *input, size_t len) {
+    bwz_buffers no_input = {NULL, 1, back, 1}, no_output = {data, 1, NULL, 1};
+    bwz_buffers endless = {data, (size_t)-1, back, 1}, empty = {NULL, 0, NULL, 0};
+    assert(bwz_process(stream, NULL, BWZ_FINISH) == BWZ_ERROR_USAGE && strstr(bwz_message(stream), "buffers"));
+    assert(bwz_process(stream, &no_input, BWZ_FINISH) == BWZ_ERROR_USAGE && strstr(bwz_message(stream), "input"));
+    assert(bwz_process(stream, &no_output, BWZ_FINISH) == BWZ_ERROR_USAGE && strstr(bwz_message(stream), "output"));
+    assert(bwz_process(stream, &endless, BWZ_FINISH) == BWZ_ERROR_USAGE && strstr(bwz_message(stream), "greater"));
+    assert(bwz_process(stream, &empty, 99) == BWZ_ERROR_USAGE && strstr(bwz_message(stream), "action"));
+    assert(pump(stream, input, len, back, &len, 999, BWZ_FINISH) == BWZ_OK && len > 0);
+    bwz_free(stream);
+}
+
 int main(void) {
     assert(strcmp(bwz_version(), BWZ_VERSION) == 0);
     for (int code = BWZ_ERROR_INTERNAL; code <= BWZ_MORE; code++)
@@ -115,5 +128,9 @@ int main(void) {
         flushing(format);
     }
     misuse();
+    size_t packed_len = ROOM;
+    assert(bwz_compress(packed, &packed_len, data, 100, BWZ_FORMAT_BWZ, 0) == BWZ_OK);
+    refused_buffers(bwz_encoder_new(), data, 100);
+    refused_buffers(bwz_decoder_new(), packed, packed_len);
     return 0;
 }
