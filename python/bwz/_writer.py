@@ -1,5 +1,6 @@
 """Writing one stream to a file, and ending it only if nothing is missing."""
 
+import contextlib
 import io
 import os
 import sys
@@ -36,10 +37,14 @@ def start_of_file(file: Any, name: str) -> bytes:  # noqa: ANN401
         return b""
     position = file.tell()
     if file.readable():
-        file.seek(0)
-        start: bytes = file.read(3)
-        file.seek(position)
-        return start
+        # fsspec's local files claim to be readable in every mode.
+        with contextlib.suppress(io.UnsupportedOperation):
+            file.seek(0)
+            try:
+                start: bytes = file.read(3)
+                return start
+            finally:
+                file.seek(position)
     try:
         file.flush()
         status = os.fstat(file.fileno())

@@ -1,12 +1,14 @@
 """An archive as a read-only file system of fsspec: `bwz://member::archive.tar.bwz`."""
 
 import errno
+import io
 import os
 import posixpath
 from typing import IO, Any
 
 import fsspec
 from fsspec.archive import AbstractArchiveFileSystem
+from fsspec.implementations.local import LocalFileSystem
 
 from ._sources import Path, Readable
 from .archive import Archive, Member
@@ -39,17 +41,14 @@ class BWZFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
         super().__init__(**options)
         # The base class makes the keys of files from this.
         self.fo = fo
+        self._opened = None
         if isinstance(fo, str | bytes | os.PathLike):
-            system, path = fsspec.core.url_to_fs(
-                f"{target_protocol}://{fo!s}"
-                if target_protocol and "://" not in str(fo)
-                else os.fsdecode(fo),
-                **(target_options or {}),
-            )
+            place = fsspec.open(os.fsdecode(fo), protocol=target_protocol, **(target_options or {}))
             # A local archive is opened by its path, so that it survives a fork.
-            fo = path if "file" in system.protocol else system.open(path, "rb")
-        elif isinstance(fo, fsspec.core.OpenFile):
-            fo = fo.open()
+            is_local = type(place.fs) is LocalFileSystem and place.compression is None
+            fo = place.path if is_local else place
+        if isinstance(fo, fsspec.core.OpenFile):
+            self._opened, fo = fo, fo.open()
         self.archive = Archive(
             fo, threads=threads, memory_limit=memory_limit, output_limit=output_limit
         )
@@ -65,7 +64,9 @@ class BWZFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
         if self.dir_cache:
             return
         members: dict[str, Member] = {}
+        targets: dict[str, str] = {}
         for member in self.archive.members():
+            targets[key(member.name)] = member.link_target
             is_link = member.kind == "hard link"
             members[key(member.name)] = (
                 members.get(key(member.link_target), member) if is_link else member
@@ -85,6 +86,11 @@ class BWZFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
                 "type": kind,
                 "mode": member.mode,
                 "mtime": member.mtime_ns / 10**9,
+                "uid": member.uid,
+                "gid": member.gid,
+                "uname": member.user,
+                "gname": member.group,
+                "linkname": targets[name],
                 "islink": own.kind == "symbolic link",
             }
         self.dir_cache = entries
@@ -100,14 +106,19 @@ class BWZFileSystem(AbstractArchiveFileSystem):  # type: ignore[misc]
 
     def _open(self, path: str, mode: str = "rb", **_: object) -> IO[bytes]:
         if mode != "rb":
-            raise OSError(errno.EROFS, os.strerror(errno.EROFS), path)
+            raise io.UnsupportedOperation(errno.EROFS, os.strerror(errno.EROFS), path)
         self._get_dirs()
         if self.isdir(path):
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
         member = self._followed(key(path))
         if member is None:
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), path)
-        return self.archive.open(member)
+        file = self.archive.open(member)
+        # fsspec needs the size for blocks, and for offsets from the end.
+        vars(file)["size"], vars(file.raw)["name"] = member.size, key(path)
+        return file
 
     def close(self) -> None:
         self.archive.close()
+        if self._opened is not None:
+            self._opened.close()

@@ -1,4 +1,7 @@
-"""Packing trees, also through `shutil`."""
+"""Packing trees, also through `shutil`.
+
+What only `tarfile` can do, its filters and other owners, goes through it, as for `gztar`.
+"""
 
 import contextlib
 import errno
@@ -107,12 +110,13 @@ def make_archive(
     dry_run: bool = False,
     **_: object,
 ) -> str:
-    if owner is not None or group is not None:
-        raise ValueError("the format bwztar cannot change owners or groups")
     path = f"{os.fsdecode(base_name)}.tar.bwz"
     if not dry_run:
         os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
-        pack(base_dir, path, root=root_dir or ".", overwrite=True)
+        if ownership := ownership_of(owner, group):
+            pack_as(ownership, os.fsdecode(base_dir), path, os.fsdecode(root_dir or "."))
+        else:
+            pack(base_dir, path, root=root_dir or ".", overwrite=True)
     return path if root_dir is None else os.path.abspath(path)
 
 
@@ -120,19 +124,68 @@ def make_archive(
 make_archive.supports_root_dir = True  # type: ignore[attr-defined]
 
 
-def unpack_archive(filename: Path, directory: Path) -> None:
-    with Archive(filename) as archive:
-        archive.extractall(directory, overwrite=True)
+def ownership_of(owner: str | None, group: str | None) -> dict[str, object]:
+    """The fields of a `TarInfo` to set. As in `shutil`, a name that the system lacks sets none."""
+    fields: dict[str, object] = {}
+    with contextlib.suppress(ImportError, KeyError):
+        import pwd
+
+        fields |= {"uid": pwd.getpwnam(owner).pw_uid, "uname": owner} if owner else {}
+    with contextlib.suppress(ImportError, KeyError):
+        import grp
+
+        fields |= {"gid": grp.getgrnam(group).gr_gid, "gname": group} if group else {}
+    return fields
+
+
+def pack_as(ownership: dict[str, object], name: str, path: str, root: str) -> None:
+    import tarfile
+
+    def owned(member: tarfile.TarInfo) -> tarfile.TarInfo:
+        for field, value in ownership.items():
+            setattr(member, field, value)
+        return member
+
+    # With its name, `tarfile` does not pack the archive into itself.
+    with BWZFile(path, "w") as file, tarfile.open(path, "w", file) as tar:
+        tar.add(os.path.join(root, name), name, filter=owned)
+
+
+def unpack_archive(filename: Path, directory: Path, *, filter: Any = None) -> None:  # noqa: ANN401
+    with open(filename, "rb") as raw:
+        if raw.read(3) not in (b"BWZ", b"BZh"):
+            raise shutil.ReadError(f"{os.fsdecode(filename)!r} is not a .bwz or .bz2 file")
+    if filter is None:
+        with Archive(filename) as archive:
+            return archive.extractall(directory, overwrite=True)
+    import tarfile
+
+    with BWZFile(filename) as file:
+        try:
+            tar = tarfile.open(fileobj=file, mode="r:")
+        except tarfile.ReadError as error:
+            raise shutil.ReadError(f"{os.fsdecode(filename)!r} holds no tar") from error
+        tar.extractall(os.fsdecode(directory), filter=filter)
+
+
+def open_compressed(file: Any, mode: str = "r", **options: Any) -> BWZFile:  # noqa: ANN401
+    """fsspec's users cannot give a format, and its remote files may not show theirs."""
+    if mode.startswith("a") and "format" not in options:
+        try:
+            options["format"] = implied_format(file, "a")
+        except ValueError:
+            options["format"] = "bwz"
+    return BWZFile(file, mode, **options)
 
 
 def register() -> None:
     """Adds the format "bwztar" to `shutil`, and the compression "bwz" to fsspec if it is there."""
-    description = "bwz'ed tar-file"
+    description, extensions = "bwz'ed tar-file", [".tar.bwz", ".tbwz"]
     shutil.register_archive_format("bwztar", make_archive, description=description)
     with contextlib.suppress(KeyError):
         shutil.unregister_unpack_format("bwztar")
-    shutil.register_unpack_format("bwztar", [".tar.bwz"], unpack_archive, description=description)
+    shutil.register_unpack_format("bwztar", extensions, unpack_archive, description=description)
     with contextlib.suppress(ImportError):
         from fsspec.compression import register_compression
 
-        register_compression("bwz", BWZFile, "bwz", force=True)
+        register_compression("bwz", open_compressed, "bwz", force=True)

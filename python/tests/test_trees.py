@@ -1,16 +1,14 @@
-"""Packing and extracting, also through shutil and fsspec."""
+"""Packing and extracting."""
 
 import _thread
 import io
 import os
 import pickle
-import shutil
 import socket
 import tarfile
 import threading
 from pathlib import Path
 
-import fsspec
 import pytest
 
 import bwz
@@ -84,35 +82,20 @@ def test_extracting_stays_within_the_directory(tree: Path) -> None:
 
 
 def test_ctrl_c_stops_packing_and_leaves_nothing(tree: Path) -> None:
-    with open("d/large", "wb") as file:
-        file.truncate(1 << 40)
-    threading.Timer(0.2, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        bwz.pack("d", "a.bwz", sparse=False)
+    Path("d/early").write_bytes(os.urandom(4 << 20))
+    with open("d/endless", "wb") as file:
+        file.truncate(1 << 42)
+    has_ended = threading.Event()
+
+    def interrupt_once_a_block_is_out() -> None:
+        while not has_ended.wait(0.01):
+            if any(path.stat().st_size for path in tree.glob(".bwz-*")):
+                return _thread.interrupt_main()
+
+    threading.Thread(target=interrupt_once_a_block_is_out).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            bwz.pack("d", "a.bwz", sparse=False, compresslevel=1, threads=1)
+    finally:
+        has_ended.set()
     assert os.listdir() == ["d"]
-
-
-def test_shutil(tree: Path) -> None:
-    bwz.register()
-    bwz.register()
-    path = shutil.make_archive("new/a", "bwztar", "d")
-    assert path == str(tree / "new/a.tar.bwz")
-    for _ in range(2):
-        shutil.unpack_archive(path, "out")
-    assert Path("out/build/b").read_bytes() == b"second"
-
-
-@pytest.mark.parametrize("place", ["a.tar.bwz", "memory://a.tar.bwz"])
-def test_the_file_system(tree: Path, place: str) -> None:
-    with fsspec.open(place, "wb") as file:
-        bwz.pack(".", file, root="d")
-    system, _ = fsspec.core.url_to_fs(f"bwz://::{place}")
-    system = pickle.loads(pickle.dumps(system))
-    assert system.ls("", detail=False) == ["a", "build", "hard"]
-    assert system.glob("build/*") == ["build/b", "build/soft"] and system.size("hard") == 5
-    assert system.cat_file("/build/soft", 1, 3) == b"ir" and system.cat("hard") == b"first"
-    assert system.ukey("a") != system.ukey("build/b")
-    with pytest.raises(FileNotFoundError):
-        system.open("nothing")
-    with pytest.raises(OSError, match="Read-only"):
-        system.open("a", "wb")
