@@ -172,3 +172,14 @@ fn a_file_that_grows_while_it_is_read_is_warned_of() {
     Ran::from(child.wait_with_output().unwrap())
         .says(0, "a: warning: it changed while it was read");
 }
+
+#[test]
+fn no_file_takes_the_place_of_a_closed_standard_descriptor() {
+    let here = Scratch::new();
+    // More names than a pipe or a socket would hold.
+    here.ok("mkdir p; cd p; seq -f %0200g 1500 | xargs touch; cd ..; bwz -a p -o whole.bwz");
+    for closed in ["<&- >&- 2>&-", "2>&-", ">&- 2>&-", "<&- 2>&-"] {
+        here.ok(&format!("bwz -afv p {closed} && cmp p.tar.bwz whole.bwz"));
+        here.ok(&format!("bwz -dfv whole.bwz {closed} && bwz -dc whole.bwz | cmp - whole"));
+    }
+}
