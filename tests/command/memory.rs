@@ -1,25 +1,52 @@
 //! The real binary's peak memory beside its limits.
+//!
+//! Usually that is the bytes that it allocates. Resident memory depends on how the program was
+//! compiled, so it is checked only with `BWZ_TEST_RESIDENT`, which is for a release binary.
 #![cfg(target_os = "linux")]
 
 use bwz_samples as samples;
 
 use crate::scratch::*;
 
-/// A child's peak is never reported below its parent's, so a small program must be the parent.
+/// The least that a limit must leave for the program's own pages.
+const PROGRAM_KIB: u64 = 5 << 10;
+
+fn checks_resident() -> bool {
+    std::env::var_os("BWZ_TEST_RESIDENT").is_some()
+}
+
+fn can_measure() -> bool {
+    if checks_resident() {
+        has("/usr/bin/time")
+    } else {
+        cfg!(all(target_env = "gnu", target_pointer_width = "64")) && has("cc")
+    }
+}
+
 #[track_caller]
 fn assert_within(here: &Scratch, mib: u64, line: &str) {
-    here.ok(&line.replacen(
-        "bwz -",
-        &format!("/usr/bin/time -f %M -o peak bwz --memory {mib}M -"),
-        1,
-    ));
-    let kib: u64 = here.says("cat peak").trim().parse().unwrap();
+    let peak = |meter: &str, line: &str| -> u64 {
+        here.ok(&line.replacen("bwz -", &format!("{meter} bwz --memory {mib}M -"), 1));
+        here.says("cat peak && rm peak").trim().parse().unwrap()
+    };
+    let kib = if checks_resident() {
+        // A child's peak is never reported below its parent's, so a small program must be the parent.
+        peak("/usr/bin/time -f %M -o peak", line)
+    } else {
+        here.write("count.c", include_str!("allocations.c"));
+        here.ok("test -f count.so || cc -O1 -shared -fPIC count.c -o count.so");
+        let meter = "BWZ_TEST_PEAK=peak LD_PRELOAD=./count.so";
+        // What is there before any work, such as the Python of the wheel's command, is the program's.
+        let allocated = peak(meter, line).saturating_sub(peak(meter, "bwz --version"));
+        assert!(allocated > 512, "{line}: the buffers were not counted");
+        allocated + PROGRAM_KIB
+    };
     assert!(kib <= mib << 10, "{line}: {kib} KiB, over {mib} MiB");
 }
 
 #[test]
 fn the_limit_holds_for_hard_data_both_ways() {
-    if has("/usr/bin/time") {
+    if can_measure() {
         let here = Scratch::new();
         let block = 3 << 20;
         let hard = [
@@ -46,7 +73,7 @@ fn the_limit_holds_for_hard_data_both_ways() {
 
 #[test]
 fn a_file_with_a_wide_window_opens_in_the_least_memory() {
-    if has("/usr/bin/time") {
+    if can_measure() {
         let here = Scratch::new();
         here.write(
             "a",
@@ -65,7 +92,7 @@ fn a_file_with_a_wide_window_opens_in_the_least_memory() {
 
 #[test]
 fn other_bytes_after_a_bz2_are_not_held() {
-    if has("/usr/bin/time") {
+    if can_measure() {
         let here = Scratch::with_text();
         here.write("more", samples::random(9 << 20, 3));
         here.ok("bwz -1 --format bz2 -c a | cat - more >z");
