@@ -25,16 +25,16 @@ pub fn end_as_bzip2_does() {
 
 /// All that end a program and can be caught, but for those that a bad instruction raises.
 fn fatal_signals() -> Vec<i32> {
-    let mut signals = vec![
+    let everywhere = [
         SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGALRM, SIGUSR1, SIGUSR2, SIGABRT, SIGVTALRM,
         SIGPROF, SIGSYS, SIGTRAP,
     ];
+    let signals = everywhere.into_iter();
     #[cfg(target_os = "linux")]
-    {
-        use nix::libc::{SIGPWR, SIGRTMAX, SIGRTMIN, SIGSTKFLT};
-        signals.extend([SIGIO, SIGPWR, SIGSTKFLT].into_iter().chain(SIGRTMIN()..=SIGRTMAX()));
-    }
-    signals
+    let signals = signals
+        .chain([SIGIO, libc::SIGPWR, libc::SIGSTKFLT])
+        .chain(libc::SIGRTMIN()..=libc::SIGRTMAX());
+    signals.collect()
 }
 
 /// Whether it is ignored, as under `nohup`. The safe wrappers of `sigaction` cannot ask without also
