@@ -33,7 +33,7 @@ const LONG_REPEAT_LEN: usize = 1024;
 pub(super) struct Span {
     pub original: Vec<u8>,
     pub unfolded: Option<Vec<u8>>,
-    /// Where long repeats start in the unfolded bytes.
+    /// Where long repeats start in the unfolded bytes of streams that are copies.
     pub repeats: Vec<usize>,
 }
 
@@ -154,6 +154,31 @@ impl New {
     }
 }
 
+/// How much of some bytes repeats earlier ones, at most.
+#[derive(Default)]
+struct Copied {
+    /// The source and the length of each repeat.
+    repeats: Vec<(Position, u64)>,
+    /// A few new chunks between two repeats count with the second, since one changed byte makes a
+    /// chunk new. This is their length in all.
+    edited_len: u64,
+    /// The bytes since the last repeat.
+    new_len: u64,
+}
+
+impl Copied {
+    const MAX_EDITED_LEN: u64 = 8 << 10;
+
+    fn add(&mut self, chunk: Chunk, source: Option<Position>) {
+        let Some(source) = source else { return self.new_len += chunk.len() as u64 };
+        let new_len = std::mem::take(&mut self.new_len);
+        let is_edit = !self.repeats.is_empty() && new_len <= Self::MAX_EDITED_LEN;
+        let edited_len = if is_edit { new_len } else { 0 };
+        self.edited_len += edited_len;
+        self.repeats.push((source, edited_len + chunk.len() as u64));
+    }
+}
+
 /// What is known of a stream that waits.
 struct Account {
     /// Where its new chunks lie in the original form.
@@ -163,6 +188,8 @@ struct Account {
     charge: u64,
     /// The new bytes of each form that its frame's rates were found for.
     rated_lens: [u64; 2],
+    /// Whether much of its deflated bytes has come before.
+    is_copy: bool,
 }
 
 pub(super) struct Chooser {
@@ -198,19 +225,20 @@ impl Chooser {
         let (mut news, mut sources) = (Vec::new(), Vec::new());
         for forms in &candidate.streams {
             self.add_gap(&forms.gap);
-            let (start, mut repeats) = (self.seen.end(Form::Original), Vec::new());
+            let (start, mut copied) = (self.seen.end(Form::Original), Copied::default());
             let new = New::of(forms, |form, chunk| {
                 let source = self.seen.add(form, chunk);
-                if let (Form::Original, Some(source)) = (form, source) {
-                    repeats.push((source, chunk.len() as u64));
+                if matches!(form, Form::Original) {
+                    copied.add(chunk, source);
                 }
                 source.is_none()
             });
             let len = self.seen.end(Form::Original).wrapping_sub(start);
             let rated_lens = [new.original_len(), new.deflated_len()];
-            self.accounts.push_back(Account { start, len, charge: 0, rated_lens });
+            let is_copy = 4 * copied.repeats.len() > forms.original.len();
+            self.accounts.push_back(Account { start, len, charge: 0, rated_lens, is_copy });
             news.push(new);
-            sources.push(repeats);
+            sources.push(copied);
         }
         self.add_gap(&candidate.tail);
 
@@ -219,11 +247,12 @@ impl Chooser {
             let [original, unfolded] = candidate.new_bytes(news.iter());
             rates = self.trials.rates(&original, &unfolded, candidate.is_usual());
         }
-        for (number, repeats) in (first..).zip(&sources) {
+        for (number, Copied { repeats, edited_len, .. }) in (first..).zip(&sources) {
             let [original_len, deflated_len] = self.accounts[number].rated_lens;
             let cost = rates.of_unfolded(deflated_len) + FRAME_COST / sources.len() as u64;
             let repeated_len: u64 = repeats.iter().map(|&(_, len)| len).sum();
-            let loss = cost.saturating_sub(rates.of_original(original_len)).min(repeated_len);
+            let original_cost = rates.of_original(original_len - edited_len);
+            let loss = cost.saturating_sub(original_cost).min(repeated_len);
             // Rounding errors must not add up, since a small loss may be spread over many chunks.
             let (mut len_so_far, mut charged) = (0, 0);
             for &(source, len) in repeats {
@@ -238,11 +267,15 @@ impl Chooser {
 
     /// Bytes that are the same in both forms cost more if their source has been unfolded.
     fn add_gap(&mut self, gap: &[Chunk]) {
+        let mut copied = Copied::default();
         for &chunk in gap {
             let source = self.seen.add(Form::Original, chunk);
-            if let (Some(source), None) = (source, self.seen.add(Form::Unfolded, chunk)) {
-                self.charge(source, chunk.len() as u64, self.accounts.len());
+            if self.seen.add(Form::Unfolded, chunk).is_none() {
+                copied.add(chunk, source);
             }
+        }
+        for (source, len) in copied.repeats {
+            self.charge(source, len, self.accounts.len());
         }
     }
 
@@ -281,7 +314,7 @@ impl Chooser {
         });
         let mut is_checked = false;
         if let Some(mut first) = self.first_frame.take() {
-            let gaps = self.queue.iter().map(|(it, _)| it).take_while(|it| it.streams.is_empty());
+            let gaps = self.queue.iter().map(|(it, _)| it).filter(|it| it.streams.is_empty());
             let after = gaps.map(|gap| &gap.original[..]);
             is_checked = unfolded.as_ref().is_some_and(|it| FirstFrame::is_doubtful(it, gain));
             unfolded.take_if(|unfolded| is_checked && !first.gains([&original, unfolded], after));
@@ -293,31 +326,36 @@ impl Chooser {
         if unfolded.is_none() {
             chosen.fill(false);
         }
-        let mut content = Vec::new();
-        for (forms, is_chosen) in streams.iter().zip(chosen) {
-            content.extend(&forms.gap);
+        let (mut end, mut repeats) = (0, Vec::new());
+        for ((forms, account), is_chosen) in streams.iter().zip(&accounts).zip(chosen) {
+            self.write(&forms.gap, &mut end);
             if is_chosen {
                 forms.side.iter().for_each(|it| _ = self.seen.add(Form::Written, it.0));
-                content.extend(forms.content.iter().map(|it| it.0));
+                let starts = self.write(forms.content.iter().map(|it| &it.0), &mut end);
+                // A checked frame is written as it was checked.
+                repeats.extend(starts.into_iter().filter(|_| account.is_copy && !is_checked));
             } else {
-                content.extend(&forms.original);
+                self.write(&forms.original, &mut end);
             }
         }
-        content.extend(tail);
-        let repeats = self.write(&content, unfolded.as_ref().unwrap_or(&original).len());
-        // The check has left the frame's repeats to its block.
-        Some(Span { original, unfolded, repeats: if is_checked { Vec::new() } else { repeats } })
+        self.write(&tail, &mut end);
+        let side_len = unfolded.as_ref().map_or(0, |bytes| bytes.len() - end);
+        repeats.iter_mut().for_each(|start| *start += side_len);
+        Some(Span { original, unfolded, repeats })
     }
 
-    /// Takes note of `chunks`, which are the last of `len` bytes. Returns where long repeats start.
-    fn write(&mut self, chunks: &[Chunk], len: usize) -> Vec<usize> {
-        let mut end = len - chunks.iter().map(|chunk| chunk.len()).sum::<usize>();
-        let (mut start, mut repeats) = (end, Vec::new());
+    /// Takes note that `chunks` are written at `end`, and moves that on. Returns where long repeats start.
+    fn write<'a>(
+        &mut self,
+        chunks: impl IntoIterator<Item = &'a Chunk>,
+        end: &mut usize,
+    ) -> Vec<usize> {
+        let (mut start, mut repeats) = (*end, Vec::new());
         for &chunk in chunks {
-            end += chunk.len();
+            *end += chunk.len();
             if self.seen.add(Form::Written, chunk).is_none() {
-                start = end;
-            } else if end - start >= LONG_REPEAT_LEN && repeats.last() != Some(&start) {
+                start = *end;
+            } else if *end - start >= LONG_REPEAT_LEN && repeats.last() != Some(&start) {
                 repeats.push(start);
             }
         }

@@ -26,7 +26,7 @@ fn usual() -> EncoderOptions {
 fn random_mixtures_are_no_larger() {
     let mut failures = Vec::new();
     // The first seeds have failed before.
-    for seed in [73, 148, 325, 348, 424].into_iter().chain(samples::seeds(24)) {
+    for seed in [73, 148, 325, 348, 424, 947].into_iter().chain(samples::seeds(24)) {
         let longest = [300_000, 20_000, 100_000, if seed % 32 == 31 { 4_000_000 } else { 900_000 }];
         let (data, recipe) = mixture(longest[seed as usize % 4], seed);
         let level = [4, 1, 4, 2, 7, 4, 9, 6, 3, 8, 5][seed as usize % 11];
@@ -70,6 +70,15 @@ fn a_stream_stays_as_it_is_if_a_copy_cannot_be_unfolded() {
             assert!(on < off - other.len() / 20, "{kind}: {on}, {off}");
         }
     }
+}
+
+#[test]
+fn a_copy_with_many_changed_bytes_still_counts() {
+    let stream = gzip(&samples::versions(900_000, 100_000, 1), 6);
+    let mut damaged = stream.clone();
+    damaged.iter_mut().step_by(700).for_each(|byte| *byte ^= 1);
+    let sizes = sizes(&[stream, damaged].concat(), &usual());
+    assert!(is_no_larger(sizes), "{sizes:?}");
 }
 
 #[test]
