@@ -177,7 +177,7 @@ impl EncoderOptions {
     }
 
     /// Uses the window that the command does, whichever level and format are chosen: 128 MiB, 1 GiB
-    /// from level 8 on or with recompression, and none for `.bz2`.
+    /// from level 8 on or with recompression and ample memory, and none for `.bz2`.
     pub fn usual_window(mut self) -> Self {
         self.window = WindowChoice::Usual;
         self
@@ -211,10 +211,14 @@ impl EncoderOptions {
         match (self.window, self.format, self.chosen_level()) {
             (WindowChoice::Bytes(bytes), ..) => bytes,
             (WindowChoice::None, ..) | (_, Format::Bz2, _) => 0,
-            // Unfolded streams take several times the room, and their copies must stay within reach.
-            (_, _, ..8) if !matches!(self.recompression, Recompression::On) => 128 << 20,
+            (_, _, ..8) => 128 << 20,
             _ => 1 << 30,
         }
+    }
+
+    /// Unfolded streams take several times the room, and their copies should stay within reach.
+    pub(crate) fn window_for_frames(&self) -> u64 {
+        self.clone().level(9).chosen_window()
     }
 
     /// Which methods and filters a stream may use.

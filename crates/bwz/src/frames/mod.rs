@@ -5,6 +5,7 @@
 //! from the first frame on is annotated with a [`table`] of the frames that touch it. On the way out
 //! the frames are rebuilt, and all offsets are turned back into original ones.
 
+mod candidate;
 mod choice;
 mod chunks;
 mod first_frame;

@@ -5,7 +5,8 @@ use std::io::Write;
 
 use bwz_deflate::{Frame, LOOKAHEAD, Split, Splitter};
 
-use super::choice::{Candidate, Chooser, Span};
+use super::candidate::Candidate;
+use super::choice::{Chooser, Span};
 use super::table::FrameLog;
 use crate::container::members::DuePage;
 use crate::runtime::{Job, Pipeline, Pool, Workspace};

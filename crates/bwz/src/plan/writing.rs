@@ -34,6 +34,8 @@ pub(crate) struct WriteJob {
     pub block_len: usize,
     pub lean_block_len: usize,
     pub window: u64,
+    /// As much of this is taken instead as a quarter of the spare memory holds. The rest is for threads.
+    pub wider_window: u64,
     pub min_lens: MinLens,
     pub parity_percent: u8,
     pub has_frames: bool,
@@ -73,8 +75,12 @@ impl WritePlan {
         let parity = (job.parity_percent > 0)
             .then(|| Strength::fitted_to(job.parity_percent, budget.spare(1, len)));
         let budget = budget.beside(parity.map_or(0, Strength::memory));
-        let scan = Settings { block_len, window: job.window, min_lens: job.min_lens }
-            .fitted_to(budget.spare(1, len));
+        let fitted = |window, share: u64| {
+            Settings { block_len, window, min_lens: job.min_lens }
+                .fitted_to(budget.spare(1, len) / share)
+        };
+        let (usual, wider) = (fitted(job.window, 1), fitted(job.wider_window, 4));
+        let scan = if wider.window > usual.window { wider } else { usual };
 
         let is_ample =
             job.has_frames && budget.spare(1, len) >= scan.memory(u64::MAX) + AMPLE_CHOICE_BYTES;

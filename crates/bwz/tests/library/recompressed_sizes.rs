@@ -89,6 +89,14 @@ fn a_stream_stays_as_it_is_if_only_then_its_copy_is_within_the_window() {
 }
 
 #[test]
+#[ignore = "it inflates 280 MiB"]
+fn a_copy_is_found_though_its_contents_pass_the_usual_window() {
+    let data = gzip(&samples::runs(140 << 20, 1), 1).repeat(2);
+    let (on, off) = sizes(&data, &usual().level(1));
+    assert!(on < off * 9 / 10, "{on}, {off}");
+}
+
+#[test]
 fn copies_of_highly_compressible_streams_are_no_larger() {
     for noise_len in [0, 2000, 15_000] {
         let parts = (0..12).map(|seed| [samples::random(noise_len, seed), vec![0; 1 << 20]]);

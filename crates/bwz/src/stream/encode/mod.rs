@@ -70,6 +70,11 @@ impl<A: Annotator> StreamWriter<A> {
             block_len: chosen_len.unwrap_or(level.block_len),
             lean_block_len: chosen_len.unwrap_or(level.lean_len),
             window: if options.rsyncable { 0 } else { options.chosen_window() },
+            wider_window: if A::HAS_FRAMES && !options.rsyncable {
+                options.window_for_frames()
+            } else {
+                0
+            },
             min_lens: level.min_lens,
             parity_percent: options.parity as u8,
             has_frames: A::HAS_FRAMES,
