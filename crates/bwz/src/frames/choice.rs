@@ -23,9 +23,9 @@ use crate::plan::ChoiceMemory;
 
 /// A frame's entry in a table, the start of its outline, and the matches that those interrupt.
 const FRAME_COST: u64 = 40;
-/// A long stream that has shrunk this many times has little left to gain. It may also exhaust the
-/// splitter's credit, at another place in each copy.
-const MAX_RATIO: usize = 100;
+/// A long stream that has shrunk this many times has little left to gain, and each copy of it costs
+/// many frames and matches. It may also exhaust the splitter's credit, at another place in each copy.
+const MAX_RATIO: usize = 50;
 const LONG_LEN: usize = 1 << 20;
 
 /// A span of the input, as it is to be written.
