@@ -183,3 +183,26 @@ fn other_spellings_of_a_name_are_refused_on_exfat_through_fuse() {
         format!("{refused}lib/b \nNOTES\nNOTES\n0\n1\n1\n1\n1\nLib/\nLib/a\n")
     );
 }
+
+#[test]
+fn the_holes_of_an_input_are_zeros_that_are_not_read() {
+    use std::os::unix::fs::FileExt;
+    if !has("strace") {
+        return;
+    }
+    for seed in seeds(3) {
+        let (here, mut rng) = (Scratch::new(), fastrand::Rng::with_seed(seed));
+        let file = std::fs::File::create(here.path("a")).unwrap();
+        file.set_len(rng.u64(20 << 20..30 << 20)).unwrap();
+        for _ in 0..rng.u8(..6) {
+            let bytes = bwz_samples::text(rng.usize(1..200_000), seed);
+            file.write_all_at(&bytes, rng.u64(..32 << 20)).unwrap();
+        }
+        let packed = here.ok("strace -o calls -e trace=read bwz -T1 -1 -c a");
+        assert!(packed == here.ok("cat a | bwz -1"));
+        here.ok("(head -c 5000 >/dev/null; bwz -1) <a | bwz -d >b; tail -c +5001 a | cmp - b");
+        let calls = String::from_utf8(here.read("calls")).unwrap();
+        let lens = calls.lines().filter_map(|line| line.rsplit("= ").next()?.parse::<u64>().ok());
+        assert!(lens.sum::<u64>() < 8 << 20);
+    }
+}

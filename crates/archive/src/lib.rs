@@ -64,6 +64,6 @@ pub mod internal {
     pub use crate::spelling::is_same_path;
     #[cfg(unix)]
     pub use crate::system::rename_at;
-    pub use crate::system::spare_descriptors;
+    pub use crate::system::{next_data, spare_descriptors};
     pub use crate::temporary::{Temporary, remove_temporary_files};
 }

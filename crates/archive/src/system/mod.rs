@@ -15,11 +15,11 @@ use bwz::MemberKind;
 #[cfg(unix)]
 pub use directory::rename_at;
 #[cfg(unix)]
-pub use unix::spare_descriptors;
-#[cfg(windows)]
-pub use windows::spare_descriptors;
+pub use unix::{next_data, spare_descriptors};
 #[cfg(windows)]
 pub(crate) use windows::*;
+#[cfg(windows)]
+pub use windows::{next_data, spare_descriptors};
 #[cfg(unix)]
 pub(crate) use {directory::Directory, unix::*};
 

@@ -3,6 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 use std::time::{Duration, Instant};
 
+use crate::files::holes::Holes;
 use crate::files::input::Input;
 use crate::report::progress::Meter;
 use crate::system;
@@ -19,6 +20,7 @@ pub struct Metered<'a> {
     position: u64,
     furthest: u64,
     meter: Meter,
+    holes: Option<Holes>,
     /// Whether a pipe that keeps us waiting gives `WouldBlock`, so that other work can be done.
     pub is_impatient: bool,
     waited: Duration,
@@ -36,6 +38,7 @@ impl<'a> Metered<'a> {
             position: 0,
             furthest: 0,
             meter: Meter::new(shows_bar),
+            holes: None,
             is_impatient: false,
             waited: Duration::ZERO,
             last_arrival: Instant::now(),
@@ -63,6 +66,11 @@ impl<'a> Metered<'a> {
             self.start.clone_from(&start);
         }
         Ok(start)
+    }
+
+    /// For a caller that reads on to the end, and never seeks.
+    pub fn skip_holes(&mut self) {
+        self.holes = self.input.regular().is_some_and(system::has_holes).then(Holes::default);
     }
 
     /// Whether the time has come to write all that has been read.
@@ -106,7 +114,9 @@ impl Read for Metered<'_> {
             return Ok(read);
         }
         let input = self.input;
-        let read = if input.is_seekable() {
+        let read = if let Some(holes) = &mut self.holes {
+            holes.read(&input.file, buffer)?
+        } else if input.is_seekable() {
             (&input.file).read(buffer)?
         } else {
             self.read_stream(buffer)?

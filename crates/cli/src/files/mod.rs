@@ -1,5 +1,6 @@
 //! Reading and writing files so that nothing is lost. Nothing here knows of compression.
 
+mod holes;
 pub mod input;
 pub mod metered;
 pub mod names;

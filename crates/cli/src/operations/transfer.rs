@@ -77,6 +77,7 @@ pub fn copy(metered: &mut Metered, sink: &mut Sink) -> Result<(), Error> {
 
 fn compress(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> Result<(), Error> {
     let mut encoder = Encoder::with_options(sink, &settings.encoder)?;
+    metered.skip_holes();
     (metered.is_impatient, metered.flush_after) = (true, settings.flush_after);
     loop {
         match encoder.copy_from(&mut *metered) {

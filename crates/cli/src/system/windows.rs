@@ -164,3 +164,7 @@ pub fn wait_measured(mut child: Child) -> io::Result<(ExitStatus, Option<u64>)> 
 pub fn path_of(name: &[u8]) -> Option<&Path> {
     str::from_utf8(name).ok().map(Path::new)
 }
+
+pub fn has_holes(_metadata: &Metadata) -> bool {
+    false
+}

@@ -123,3 +123,9 @@ pub fn memory_limits() -> [Option<u64>; 2] {
     use rustix::process::{Resource, getrlimit};
     [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current)
 }
+
+/// Whether a file takes less room than its length by enough to be worth a search for holes.
+pub fn has_holes(metadata: &Metadata) -> bool {
+    const UNIT: u64 = 512;
+    metadata.len().saturating_sub(metadata.blocks().saturating_mul(UNIT)) >= 1 << 20
+}
