@@ -374,6 +374,10 @@ impl Flags {
             } else {
                 usual.encoder
             },
+            decoder: match self.verbosity() {
+                Verbosity::Quiet => usual.decoder,
+                _ => usual.decoder.on_slowdown(crate::operations::settings::warn_of_slowdown),
+            },
             copies_plain_data: self.has("force") && destination == Destination::Stdout,
             operation,
             destination,

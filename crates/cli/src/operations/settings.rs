@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use bwz::{DecoderOptions, EncoderOptions, Format};
@@ -95,4 +95,12 @@ impl Settings {
             text::say(format_args!("bwz: {name}: warning: {warning}"));
         }
     }
+}
+
+pub fn warn_of_slowdown(error: &bwz::Error) {
+    const ADVICE: &str =
+        "blocks are decoded again instead, which is slow; set TMPDIR, or raise --memory";
+    static SAID: Once = Once::new();
+    let words = text::shown(error.to_string());
+    SAID.call_once(|| text::say(format_args!("bwz: warning: {words}; {ADVICE}")));
 }
