@@ -41,6 +41,8 @@ pub enum Salvage<'a> {
     Mended(Range<u64>),
     /// A span of the input that could not be read, and that was taken for zeros.
     Unreadable(Range<u64>),
+    /// The data is a tar with missing bytes. Zeros in their place would read as its end mark.
+    CutTar,
     /// If the data is a tar: a member of which some bytes are missing. These come last.
     Touched(&'a Member),
 }
@@ -132,9 +134,14 @@ fn salvage(
         .flat_map(|overlay| overlay.changed_spans())
         .try_for_each(|span| visit(Salvage::Mended(span)))?;
     if is_damaged {
+        let has_member = damaged_members.has_member();
         damaged_members.add_gap(end..end);
+        let pages = reader.member_pages();
+        if damaged_members.has_gap() && (has_member || !pages.is_empty()) {
+            visit(Salvage::CutTar)?;
+        }
         damaged_members
-            .finish(&reader.member_pages(), end)
+            .finish(&pages, end)
             .try_for_each(|member| visit(Salvage::Touched(&member)))?;
     }
     Ok(())

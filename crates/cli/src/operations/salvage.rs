@@ -18,6 +18,7 @@ use crate::report::{size, text};
 /// Returns whether anything was damaged.
 pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> Result<bool, Error> {
     let (input, mut is_damaged, mut saved, mut repaired) = (metered.input(), false, 0, Vec::new());
+    let mut has_cut_tar = false;
     let tell = |news: std::fmt::Arguments| text::say(format_args!("bwz: {}: {news}", input.name));
     let visit = |salvage: Salvage| -> io::Result<()> {
         match salvage {
@@ -56,6 +57,7 @@ pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> R
                 ));
             }
             Salvage::Mended(span) => repaired.push(span),
+            Salvage::CutTar => has_cut_tar = true,
             Salvage::Touched(member) => {
                 tell(format_args!("damaged member: {}", text::shown_bytes(&member.name)))
             }
@@ -73,6 +75,11 @@ pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> R
     }
     if is_damaged {
         tell(format_args!("saved {} bytes", size::grouped(saved)));
+    }
+    if has_cut_tar {
+        tell(format_args!(
+            "it is a tar, in which tar takes those zeros for the end; bwz -x unpacks the intact members of the damaged file, and tar -i reads on in what was saved"
+        ));
     }
     Ok(is_damaged)
 }

@@ -46,6 +46,15 @@ impl DamagedMembers {
         self.follower.feed(bytes, |member, _| self.latest = Some(member));
     }
 
+    pub fn has_gap(&self) -> bool {
+        !self.gaps.is_empty()
+    }
+
+    /// Whether any header has been met.
+    pub fn has_member(&self) -> bool {
+        self.latest.is_some() || !self.touched.is_empty()
+    }
+
     /// An empty gap is one whose length is not known, as in a `.bz2` or at a lost end.
     pub fn add_gap(&mut self, gap: Range<u64>) {
         if let Some(member) = self.latest.as_ref().filter(|member| member.end > gap.start) {
