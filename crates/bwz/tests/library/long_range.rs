@@ -263,3 +263,54 @@ fn mutated_matches_never_panic_or_give_wrong_bytes() {
         ));
     }
 }
+
+#[test]
+fn long_runs_and_short_periods_take_no_room_in_the_window() {
+    let noise = samples::random(1 << 20, 1);
+    let fillers = [1, 3, 1000, 8000].map(|period| samples::periodic(24 << 20, period, 2));
+    let broken: Vec<u8> =
+        (0..60).flat_map(|seed| [samples::random(9, seed), vec![0; 400_000]].concat()).collect();
+    for filler in fillers.iter().chain([&broken]) {
+        let data = [&noise[..], filler, &noise].concat();
+        let options = EncoderOptions::new().level(1).window(4 << 20);
+        let file = options.compress(&data).unwrap();
+        assert!(file.len() < noise.len() + 100_000, "{}", file.len());
+        assert!(decode(&file, 2).unwrap() == data);
+    }
+}
+
+/// From four threads on, workers hash the input ahead of the scan, and assemble match blocks.
+#[test]
+fn many_threads_write_and_read_what_one_does() {
+    let mut rng = fastrand::Rng::with_seed(3);
+    let mut data = samples::random(8 << 20, 3);
+    while data.len() < 16 << 20 {
+        let len = rng.usize(..600_000) >> rng.u8(..12);
+        match rng.u8(..4) {
+            0 => data.extend(samples::periodic(len, rng.usize(1..9000), rng.u64(..))),
+            1 => data.extend(samples::random(len, rng.u64(..))),
+            _ => {
+                let start = rng.usize(..data.len() - len);
+                data.extend_from_within(start..start + len);
+            }
+        }
+    }
+    let options = EncoderOptions::new().level(1).block_size(700_001).window(6 << 20);
+    let compress = |threads, flushes: bool| {
+        let options = options.clone().threads(threads);
+        let (mut encoder, mut rng) =
+            (Encoder::with_options(Vec::new(), &options).unwrap(), fastrand::Rng::with_seed(4));
+        for (number, part) in data.chunks(1_300_007).enumerate() {
+            encoder.copy_from(Trickle::new(part, rng.usize(1000..400_000))).unwrap();
+            if number == 9 {
+                encoder.end_block().unwrap();
+            } else if flushes {
+                encoder.flush().unwrap();
+            }
+        }
+        encoder.finish().unwrap()
+    };
+    let file = compress(1, false);
+    assert!(compress(6, false) == file && compress(6, true) == file);
+    assert!(decode(&file, 1).unwrap() == data && decode(&file, 6).unwrap() == data);
+}
