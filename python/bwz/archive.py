@@ -85,6 +85,7 @@ class Archive:
     """A tar in a `.bwz` or `.bz2`, given by its path or as a file object that can seek.
 
     A `.bwz` lists its members without decoding their data, and opens one from its blocks alone.
+    Several threads may read members at once; they share one cache of decoded blocks.
     With `ignore_zeros` it reads on after the end mark of a tar, as `tar --ignore-zeros` does.
     """
 
@@ -158,7 +159,7 @@ class Archive:
         """Makes the members in `directory`: all, or the named ones and what is beneath them.
 
         It is as safe as `bwz -x`, and the options are that command's. It goes on after a member
-        that fails, and then raises `ArchiveError`.
+        that fails or is lost to damage, and then raises `ArchiveError`.
         """
         if members is None:
             tell(self._extract(directory, [], **options))

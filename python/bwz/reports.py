@@ -33,7 +33,10 @@ def tell(report: _native.Report) -> None:
         more = f" (and {len(failures) - 1} more)" if len(failures) > 1 else ""
         error = ArchiveError(f"{failures[0][0]!r}: {ascii(failures[0][1])[1:-1]}{more}")
         error.failures = failures
-    if report.error is not None:
+    if error is not None and type(report.error) is OSError and report.error.errno is None:
+        # Damage to the archive, which has cost these members.
+        error.args = (f"{report.error}; {error}",)
+    elif report.error is not None:
         raise report.error from error
     if error is not None:
         raise error

@@ -1,22 +1,21 @@
-//! Listing members, extracting them, and reading any number of them in turns through one decoder.
+//! Listing members, extracting them, and reading any number of them, on any threads.
 
-use std::io::{Seek, SeekFrom};
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use bwz::internal::Bookmark;
+use bwz::internal::{OpenMember, Readers};
 use bwz::{Error, Leftover, Member, MemberKind};
-use bwz_archive::Cause;
+use bwz_archive::internal::open_shared;
+use bwz_archive::{Cause, Source};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use pyo3::{PyTraverseError, PyVisit};
 
 use crate::errors::exception;
 use crate::file::File;
-use crate::interrupts::interruptible;
+use crate::interrupts::{interruptible, with_gil};
 use crate::options::{Decoding, Extracting};
-use crate::process::PerProcess;
-use crate::reader::take;
+use crate::process::ProcessBound;
 use crate::trees::Report;
 
 /// A member's name, link target, user and group; its kind; and its numbers.
@@ -30,35 +29,24 @@ fn described(member: Member) -> Description {
 
 /// An open member. Its headers are kept, so that each read can go straight to its place.
 #[pyclass(frozen, module = "bwz._native")]
-pub struct Contents {
-    offset: u64,
-    /// `None` during a read, which may never end if the process forks meanwhile.
-    bookmark: Mutex<Option<Bookmark>>,
-}
-
-impl Contents {
-    fn exchange(&self, bookmark: Option<Bookmark>) -> Option<Bookmark> {
-        std::mem::replace(
-            &mut self.bookmark.lock().unwrap_or_else(PoisonError::into_inner),
-            bookmark,
-        )
-    }
-}
+pub struct Contents(Arc<OpenMember>);
 
 #[pyclass(frozen, module = "bwz._native")]
 pub struct Archive {
-    archive: PerProcess<bwz::Archive<File>>,
+    readers: ProcessBound<Readers<Source<'static>>>,
     source: Arc<Py<PyAny>>,
     label: String,
 }
 
 impl Archive {
+    /// `offset` is where in the tar the work starts, if that is known.
     fn with<T: Send>(
         &self,
         py: Python,
-        work: impl FnOnce(&mut bwz::Archive<File>) -> Result<T, Error> + Send,
+        offset: Option<u64>,
+        work: impl FnOnce(&mut bwz::Archive<Source<'static>>) -> Result<T, Error> + Send,
     ) -> PyResult<T> {
-        interruptible(py, || work(&mut self.archive.lock()))?
+        interruptible(py, || self.readers.get().with(offset, work))?
             .map_err(|error| exception(&self.label, error))
     }
 }
@@ -75,10 +63,9 @@ impl Archive {
     ) -> PyResult<Self> {
         let source = Arc::new(source);
         let file = File::new(source.clone(), true);
-        let mut archive =
-            bwz::Archive::new(interruptible(py, || file.into_decoder(&decoding.options()))?);
-        archive.ignore_zeros(ignore_zeros);
-        Ok(Self { archive: PerProcess::new(archive), source, label })
+        let readers = interruptible(py, || open_shared(file, &decoding.options(), ignore_zeros))?
+            .map_err(|error| exception(&label, error))?;
+        Ok(Self { readers: ProcessBound::new(readers), source, label })
     }
 
     fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
@@ -86,7 +73,7 @@ impl Archive {
     }
 
     fn members(&self, py: Python) -> PyResult<(Vec<Description>, Option<String>)> {
-        self.with(py, |archive| {
+        self.with(py, None, |archive| {
             archive.select(Vec::<Vec<u8>>::new());
             let members = std::iter::from_fn(|| archive.next_member().transpose());
             let members = members.map(|member| member.map(described)).collect::<Result<_, _>>()?;
@@ -96,20 +83,18 @@ impl Archive {
     }
 
     fn find(&self, py: Python, name: &[u8]) -> PyResult<Option<u64>> {
-        self.with(py, |archive| archive.find_offset(name))
+        self.with(py, None, |archive| archive.find_offset(name))
     }
 
     fn link_origin(&self, py: Python, offset: u64) -> PyResult<Option<u64>> {
-        self.with(py, |archive| archive.link_origin(offset))
+        self.with(py, None, |archive| archive.link_origin(offset))
     }
 
     fn open(&self, py: Python, offset: u64) -> PyResult<(Description, Option<Contents>)> {
-        self.with(py, |archive| {
-            let contents = archive.open_at(offset)?;
-            let member = contents.entry().member.clone();
-            let bookmark = Some(contents.suspend()).into();
-            let contents =
-                (member.kind == MemberKind::File).then_some(Contents { offset, bookmark });
+        self.with(py, Some(offset), |archive| {
+            let open = archive.open_at(offset)?.member().clone();
+            let member = open.entry.member.clone();
+            let contents = (member.kind == MemberKind::File).then_some(Contents(open));
             Ok((described(member), contents))
         })
     }
@@ -121,25 +106,22 @@ impl Archive {
         position: u64,
         limit: usize,
     ) -> PyResult<Py<PyBytes>> {
-        self.with(py, |archive| {
-            let mut contents = match open.exchange(None) {
-                Some(bookmark) => archive.resume(bookmark),
-                None => archive.open_at(open.offset)?,
-            };
-            contents.seek(SeekFrom::Start(position))?;
-            let bytes = take(&mut contents, limit)?;
-            open.exchange(Some(contents.suspend()));
-            Ok(bytes)
-        })
+        let take = |bytes: &[u8]| {
+            let bytes = &bytes[..bytes.len().min(limit)];
+            with_gil(|py| Ok((bytes.len(), PyBytes::new(py, bytes).unbind())))
+        };
+        interruptible(py, || self.readers.get().read(&open.0, position, take))?
+            .map_err(|error| exception(&self.label, error))
     }
 
     fn extract(&self, py: Python, directory: PathBuf, extracting: Extracting) -> PyResult<Report> {
         let ((selection, options), mut report) = (extracting.options(), Report::new());
         let result = interruptible(py, || {
-            let archive = &mut *self.archive.lock();
-            let hear = |event: bwz_archive::Event| report.hear(event);
-            let result = bwz_archive::extract(archive, &selection, &directory, &options, hear);
-            (result, archive.get_ref().has_met_damage())
+            self.readers.get().with(Some(0), |archive| {
+                let hear = |event: bwz_archive::Event| report.hear(event);
+                let result = bwz_archive::extract(archive, &selection, &directory, &options, hear);
+                (result, Source::with_outermost(archive, |decoder| decoder.has_met_damage()))
+            })
         });
         let (result, is_repaired) = result?;
         if is_repaired && result.is_ok() {

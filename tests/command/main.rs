@@ -22,4 +22,5 @@ mod selecting;
 mod signals;
 mod stand_in;
 mod streams;
+mod through_damage;
 mod unpacking;

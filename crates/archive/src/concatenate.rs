@@ -59,7 +59,7 @@ fn from_file<'a>(
     let (mut stash, distinct) = (Stash::default(), BTreeSet::from_iter(origins.values().copied()));
     for &origin in distinct.iter().filter(|_| distinct.len() > 1) {
         let mut contents = archive.open_at(origin)?;
-        if contents.entry().member.size <= MAX_STASHED_LEN {
+        if contents.member().entry.member.size <= MAX_STASHED_LEN {
             stash.put(&mut contents)?;
         }
     }
@@ -120,7 +120,7 @@ fn is_bare_link(member: &Member) -> bool {
 }
 
 fn report_partial(contents: &Contents<impl Read>, reporter: &mut Reporter) -> Result<(), Error> {
-    match contents.entry() {
+    match &contents.member().entry {
         entry if entry.type_flag == b'M' => {
             reporter.problem(&entry.member.name, Cause::OTHER_VOLUME)
         }
@@ -172,7 +172,7 @@ impl Stash {
             }
             (offset, self.len) = (offset + len, self.len + len);
         }
-        self.members.insert(contents.entry().member.offset, (start, regions, offset));
+        self.members.insert(contents.member().entry.member.offset, (start, regions, offset));
         Ok(())
     }
 

@@ -60,6 +60,8 @@ pub use selection::{Selection, list};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::concatenate::{SparseWrite, concatenate};
+    #[cfg(feature = "other-formats")]
+    pub use crate::layers::open_shared;
     pub use crate::pack::estimate_len;
     pub use crate::spelling::is_same_path;
     #[cfg(unix)]

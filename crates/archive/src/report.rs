@@ -131,6 +131,20 @@ pub enum Cause {
     /// It has something that bwz does not restore, such as `"file flags"`.
     #[error("{0} are not restored, here and maybe elsewhere")]
     Unsupported(&'static str),
+    /// Some of its bytes are lost to damage in the archive.
+    #[error("it is lost to damage in the archive")]
+    Damaged,
+    /// Its header is lost to damage, and the member list has taken its place.
+    #[error(
+        "its header is damaged, so the member list stands in, which has no extended attributes or access control lists"
+    )]
+    HeaderDamaged,
+    /// From this offset in the tar on, members may be lost without a name. Later ones were found by a
+    /// search for headers.
+    #[error(
+        "members are lost from offset {0} of the tar on, with no member list to name them; any later ones were found by a search, which may take those of a tar within a lost member for the archive's own"
+    )]
+    NamesDamaged(u64),
     /// Something follows the end mark of the tar.
     #[error("{} the end mark of the tar", match .0 {
         Leftover::Members => "more members are left out after",
@@ -208,7 +222,10 @@ impl Cause {
     fn is_warning(&self) -> bool {
         use Cause::*;
         self.is_said_once()
-            || matches!(self, Skipped(_) | OtherFileSystem | KeepsMode(_) | UnknownType)
+            || matches!(
+                self,
+                Skipped(_) | OtherFileSystem | KeepsMode(_) | UnknownType | HeaderDamaged
+            )
     }
 }
 
@@ -242,6 +259,11 @@ impl Error {
 
     pub(crate) fn temporary_file(error: io::Error) -> Self {
         Self::setup(&std::env::temp_dir(), error)
+    }
+
+    /// Whether only the member at hand is lost.
+    pub(crate) fn is_damage(&self) -> bool {
+        matches!(self, Self::Archive(bwz::Error::Damaged { .. } | bwz::Error::TooNew { .. }))
     }
 
     /// An error from reading a member's contents or writing to an encoder.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io::{self, Read};
 
-use bwz::internal::NameKey;
+use bwz::internal::{Losses, NameKey};
 use bwz::{Archive, Leftover, Member};
 
 use crate::patterns::Wildcards;
@@ -35,6 +35,41 @@ pub fn list(
         visit(&member).map_err(Error::Stopped)?;
     }
     selected.finish(&mut Reporter::new(&mut report))
+}
+
+/// Ends a pass that went on after damage, whose own result is `passed`. If there was any damage, that
+/// is the error.
+pub(crate) fn conclude(
+    archive: &mut Archive<impl Read>,
+    selected: Selected,
+    passed: Result<(), Error>,
+    reporter: &mut Reporter,
+) -> Result<(), Error> {
+    let Losses { damage, headers_from } = archive.survive_damage();
+    match passed {
+        Err(Error::Archive(bwz::Error::AlreadyFailed)) if damage.is_some() => {}
+        passed => passed?,
+    }
+    match headers_from {
+        // A name that has selected nothing may be among those that are lost.
+        Some(offset) => reporter.problem(b"", Cause::NamesDamaged(offset))?,
+        None => selected.finish(reporter)?,
+    }
+    damage.map_or(Ok(()), |damage| Err(damage.into()))
+}
+
+/// The origin of the hard link at `offset`, if the archive can still tell.
+pub(crate) fn link_origin(
+    archive: &mut Archive<impl Read>,
+    offset: u64,
+) -> Result<Option<u64>, Error> {
+    if !archive.can_seek() {
+        return Ok(None);
+    }
+    match archive.link_origin(offset).map_err(Error::from) {
+        Err(error) if error.is_damage() => Ok(None),
+        origin => origin,
+    }
 }
 
 /// One pass over the selected members.

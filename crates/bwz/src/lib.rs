@@ -10,6 +10,7 @@
 //! | read a part of a file | [`Decoder`], which is `Seek` if its reader is |
 //! | learn a file's sizes | [`Decoder::summarize_from_index`] |
 //! | list the members of a tar, or read one | [`Archive`] |
+//! | read members on several threads | [`Archive::shared`] |
 //! | repair a damaged file that has parity | [`repair()`], [`Decoder::seekable`] |
 //! | save what is left of a damaged file | [`recover`] |
 //!
@@ -83,8 +84,8 @@ mod error;
 mod options;
 
 pub use api::{
-    Archive, Contents, Context, Decoder, Encoder, FinishOnDrop, Leftover, Repair, Salvage, Summary,
-    recover, recover_seekable, repair,
+    Archive, Contents, Context, Decoder, Encoder, FinishOnDrop, Leftover, Repair, Salvage,
+    SharedFile, Summary, recover, recover_seekable, repair,
 };
 #[cfg(target_os = "linux")]
 #[doc(hidden)]
@@ -110,7 +111,9 @@ pub mod write {
 /// For the bwz crates alone.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::api::{Bookmark, Gathered, Meaning, NameKey, Names};
+    pub use crate::api::{
+        Gathered, Losses, Meaning, NameKey, Names, OpenMember, Provenance, Readers,
+    };
     pub use crate::block::estimate::of_bytes as estimate_len;
     pub use crate::runtime::{
         Capacity, Job, Pipeline, Pool, Workspace, available_threads, for_each_in_parallel,

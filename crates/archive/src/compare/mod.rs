@@ -8,7 +8,7 @@ use std::io::{self, BufRead, ErrorKind, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::sync::Arc;
 
-use bwz::internal::{NameKey, Names};
+use bwz::internal::{NameKey, Names, Provenance};
 use bwz::{Archive, Contents, Member, MemberKind};
 use bwz_tar::{Entry, components};
 
@@ -18,7 +18,7 @@ use crate::extract::LocalPath;
 use crate::metadata::Metadata;
 use crate::owners::Owners;
 use crate::report::Reporter;
-use crate::selection::Selected;
+use crate::selection::{self, Selected, link_origin};
 use crate::spool::{Spool, Ticket};
 use crate::system::{self, Directory, FileId, Node, Status};
 use crate::{Cause, Difference, Error, Event, ExtractOptions, Selection};
@@ -26,7 +26,8 @@ use crate::{Cause, Difference, Error, Event, ExtractOptions, Selection};
 const CHUNK_LEN: usize = 128 << 10;
 
 /// Reports, as a failure, each way in which the tree in `directory` differs from the selected
-/// members. Of several members with one name, only the last counts.
+/// members. Of several members with one name, only the last counts. It goes on after damage as
+/// [`extract`](crate::extract) does.
 ///
 /// As in tar, the times of directories are not looked at. Of the `options`, these apply:
 /// `strip_components`, `numeric_owner`, `xattrs`, `dereference`, `new_files`, and `same_owner`, which
@@ -52,15 +53,30 @@ pub fn compare(
         buffer: vec![0; CHUNK_LEN],
     };
     let mut selected = Selected::start(archive, selection);
-    while let Some(member) = selected.next(archive)? {
-        comparer.visit(archive.open(&member)?)?;
+    archive.survive_damage();
+    let mut compare_members = || {
+        while let Some(member) = selected.next(archive)? {
+            comparer.visit(&member, archive.open(&member).map_err(Error::from))?;
+        }
+        archive.finish()?;
+        comparer.conclude(archive)?;
+        let Some((new_files, walk)) = comparer.new_files.take().zip(options.new_files.as_ref())
+        else {
+            return Ok(());
+        };
+        new_files.report(directory, walk, selection.names.is_empty(), &mut comparer.reporter)
+    };
+    let compared = compare_members();
+    selection::conclude(archive, selected, compared, &mut comparer.reporter)
+}
+
+/// Makes damage a cause of the member at hand.
+fn unless_damaged(result: Result<(), Error>, causes: &mut Vec<Cause>) -> Result<(), Error> {
+    match result {
+        Err(error) if error.is_damage() => causes.push(Cause::Damaged),
+        result => result?,
     }
-    archive.finish()?;
-    comparer.conclude(archive)?;
-    if let Some((new_files, walk)) = comparer.new_files.zip(options.new_files.as_ref()) {
-        new_files.report(directory, walk, selection.names.is_empty(), &mut comparer.reporter)?;
-    }
-    selected.finish(&mut comparer.reporter)
+    Ok(())
 }
 
 /// A member that differs or is a hard link. It waits, since a later member may take its name.
@@ -91,8 +107,13 @@ impl Comparer<'_> {
         LocalPath::new(name, self.options.strip_components)
     }
 
-    fn visit(&mut self, mut contents: Contents<impl Read>) -> Result<(), Error> {
-        let member = contents.entry().member.clone();
+    /// `contents` is what opening the `listed` member gave.
+    fn visit(
+        &mut self,
+        listed: &Member,
+        contents: Result<Contents<impl Read>, Error>,
+    ) -> Result<(), Error> {
+        let member = contents.as_ref().map_or(listed, |it| &it.member().entry.member).clone();
         let origin = self.names.add(&member);
         let Some(path) = self.path_of(&member.name).transpose() else { return Ok(()) };
         self.reporter.event(Event::Member(&member.name))?;
@@ -104,14 +125,16 @@ impl Comparer<'_> {
             new_files.add_member(path);
         }
         let (mut causes, mut link_origin) = (Vec::new(), None);
-        match (path, member.kind) {
-            (Err(cause), _) => causes.push(cause),
-            (_, MemberKind::Other) if contents.entry().type_flag == b'M' => {
-                causes.push(Cause::OTHER_VOLUME)
+        match (contents, path, member.kind) {
+            (Err(error), ..) => unless_damaged(Err(error), &mut causes)?,
+            (_, Err(cause), _) => causes.push(cause),
+            (Ok(contents), _, MemberKind::Other) => causes
+                .extend((contents.member().entry.type_flag == b'M').then_some(Cause::OTHER_VOLUME)),
+            (_, _, MemberKind::HardLink) if member.size == 0 => link_origin = Some(origin),
+            (Ok(mut contents), Ok(path), _) => {
+                let compared = self.compare_member(&path, &mut contents, &mut causes);
+                unless_damaged(compared, &mut causes)?
             }
-            (_, MemberKind::Other) => {}
-            (_, MemberKind::HardLink) if member.size == 0 => link_origin = Some(origin),
-            (Ok(path), _) => self.compare_member(&path, &mut contents, &mut causes)?,
         }
         self.reporter.event(Event::Progress(member.end))?;
         if !causes.is_empty() || link_origin.is_some() {
@@ -125,15 +148,15 @@ impl Comparer<'_> {
     /// Reports the members that differ, and then checks the hard links in the order of their files.
     fn conclude(&mut self, archive: &mut Archive<impl Read>) -> Result<(), Error> {
         let mut cases: Vec<Case> = std::mem::take(&mut self.open_cases).into_values().collect();
-        let can_seek = archive.can_seek();
-        for case in cases.iter_mut().filter(|case| case.link_origin == Some(None) && can_seek) {
-            case.link_origin = Some(archive.link_origin(case.offset)?);
+        for case in cases.iter_mut().filter(|case| case.link_origin == Some(None)) {
+            case.link_origin = Some(link_origin(archive, case.offset)?);
         }
         cases.sort_unstable_by_key(|case| (case.link_origin, case.offset));
         for Case { ticket, mut causes, link_origin, .. } in cases {
             let member = self.spool.take(ticket)?.member;
             if let (Some(origin), Ok(Some(path))) = (link_origin, self.path_of(&member.name)) {
-                self.compare_link(&member, &path, origin, archive, &mut causes)?;
+                let compared = self.compare_link(&member, &path, origin, archive, &mut causes);
+                unless_damaged(compared, &mut causes)?;
             }
             self.reporter.problems(&member.name, causes)?;
         }
@@ -197,7 +220,7 @@ impl Comparer<'_> {
         contents: &mut Contents<impl Read>,
         causes: &mut Vec<Cause>,
     ) -> Result<(), Error> {
-        let (leaf, member) = (path.split().1, contents.entry().member.clone());
+        let (leaf, member) = (path.split().1, contents.member().entry.member.clone());
         let follows_links = self.options.dereference && member.kind != MemberKind::SymbolicLink;
         let (directory, status) = match self.look(path, follows_links) {
             Ok(found) => found,
@@ -213,12 +236,14 @@ impl Comparer<'_> {
         }
         self.new_files.iter_mut().for_each(|new_files| new_files.add_found(path, kind));
         let metadata =
-            Metadata::of(contents.entry(), self.options, &mut self.owners, &mut Vec::new());
+            Metadata::of(&contents.member().entry, self.options, &mut self.owners, &mut Vec::new());
         let followed = (follows_links && matches!(kind, MemberKind::File | MemberKind::Folder))
             .then(|| directory.open_to_read(leaf, true).ok())
             .flatten();
         let node = followed.as_ref().map_or(Node::Named(&directory, leaf), Node::Open);
         let mut checks = self.compare_metadata(&metadata, &status, node);
+        let is_listed = contents.member().provenance == Provenance::List;
+        checks.retain(|(difference, _)| !is_listed || *difference != Difference::Xattrs);
         checks.extend(match kind {
             MemberKind::File if member.size != status.len => Some((Difference::Size, Ok(false))),
             MemberKind::File => Some((
@@ -245,6 +270,7 @@ impl Comparer<'_> {
         if causes.is_empty() && kind != MemberKind::Folder {
             self.sound_files.insert(member.offset, status.id);
         }
+        causes.extend(is_listed.then_some(Cause::HeaderDamaged));
         Ok(())
     }
 
@@ -304,7 +330,7 @@ impl Comparer<'_> {
             }
             contents.consume(len);
             position += len as u64;
-            self.reporter.event(Event::Progress(contents.entry().member.offset))?;
+            self.reporter.event(Event::Progress(contents.member().entry.member.offset))?;
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::io::{BufRead, Read};
 use std::path::Path;
 
-use bwz::internal::{NameKey, Names, Pool};
+use bwz::internal::{NameKey, Names, Pool, Provenance};
 use bwz::{Archive, Contents, Member, MemberKind};
 use bwz_tar::Entry;
 
@@ -17,6 +17,7 @@ use super::{ExtractOptions, LocalPath};
 use crate::metadata::Metadata;
 use crate::owners::Owners;
 use crate::report::Reporter;
+use crate::selection::link_origin;
 use crate::spelling::{self, Spellings};
 use crate::spool::{Spool, Ticket};
 use crate::system::{self, Node};
@@ -39,7 +40,7 @@ impl From<Cause> for Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Self::Fatal(error)
+        if error.is_damage() { Self::Member(Cause::Damaged) } else { Self::Fatal(error) }
     }
 }
 
@@ -85,8 +86,29 @@ impl<'a> Extractor<'a> {
         })
     }
 
-    pub fn extract(&mut self, mut contents: Contents<impl Read>) -> Result<(), Error> {
-        let member = contents.entry().member.clone();
+    /// `contents` is what opening the `listed` member gave.
+    pub fn extract(
+        &mut self,
+        listed: &Member,
+        contents: Result<Contents<impl Read>, Error>,
+    ) -> Result<(), Error> {
+        let mut contents = match contents {
+            Ok(contents) => contents,
+            Err(error) => {
+                self.names.add(listed);
+                return self.say(&listed.name, true, Err(error.into()));
+            }
+        };
+        let (member, provenance) =
+            (contents.member().entry.member.clone(), contents.member().provenance);
+        if provenance == Provenance::Search && self.names.get(&member.name).is_some() {
+            let doubt = "it was found after damage, and may not take the name of an earlier member";
+            let made = match member.kind {
+                MemberKind::Folder => Ok(None),
+                _ => Err(Cause::Refused(doubt).into()),
+            };
+            return self.say(&member.name, true, made);
+        }
         let target_origin = (member.kind == MemberKind::HardLink)
             .then(|| self.names.origin_of(&member.link_target));
         self.names.add(&member);
@@ -111,6 +133,9 @@ impl<'a> Extractor<'a> {
                 None => self.make(path, &mut contents),
             }
         });
+        if provenance == Provenance::List && made.is_ok() {
+            self.causes.push(Cause::HeaderDamaged);
+        }
         self.say(&member.name, !is_long, made)?;
         self.queue.reporter.event(Event::Progress(member.end))
     }
@@ -162,7 +187,7 @@ impl<'a> Extractor<'a> {
         path: LocalPath,
         contents: &mut Contents<impl Read>,
     ) -> Result<Option<SmallFile>, Failure> {
-        let entry = contents.entry();
+        let entry = &contents.member().clone().entry;
         match (entry.member.kind, entry.type_flag) {
             (MemberKind::Folder, _) => self.make_directory(&path, entry)?,
             (MemberKind::Other, b'V') => self.causes.push(Cause::Skipped("a volume's label")),
@@ -175,7 +200,7 @@ impl<'a> Extractor<'a> {
                 }
                 if self.queue.has_workers()
                     && entry.member.size <= SMALL_FILE_LEN
-                    && !contents.has_holes()
+                    && !contents.member().has_holes()
                 {
                     return self.read_small_file(path, contents).map(Some);
                 }
@@ -218,10 +243,12 @@ impl<'a> Extractor<'a> {
     ) -> Result<SmallFile, Failure> {
         let directory = self.destination.parent_of(&path, true)?;
         let (metadata, origin) =
-            (self.metadata_of(contents.entry()), contents.entry().member.offset);
+            (self.metadata_of(&contents.member().entry), contents.member().entry.member.offset);
         let bytes = &mut self.queue.batch.bytes;
         let start = bytes.len();
-        while let chunk @ [_, ..] = contents.fill_buf().map_err(Error::archive)? {
+        while let chunk @ [_, ..] =
+            contents.fill_buf().map_err(Error::archive).inspect_err(|_| bytes.truncate(start))?
+        {
             let len = chunk.len();
             bytes.extend_from_slice(chunk);
             contents.consume(len);
@@ -237,7 +264,7 @@ impl<'a> Extractor<'a> {
         const PROGRESS_LEN: usize = 1 << 20;
         let mut file =
             NewFile::create(self.destination.parent_of(path, true)?, self.options.sparse)?;
-        let (origin, mut done) = (contents.entry().member.offset, 0);
+        let (origin, mut done) = (contents.member().entry.member.offset, 0);
         loop {
             if file.makes_holes() {
                 file.add_hole(contents.skip_hole());
@@ -252,7 +279,7 @@ impl<'a> Extractor<'a> {
             done += len as u64;
             self.queue.reporter.event(Event::Progress(origin + done))?;
         }
-        let metadata = self.metadata_of(contents.entry());
+        let metadata = self.metadata_of(&contents.member().entry);
         let made = file.finish(path, &metadata, self.restorer, &mut self.causes)?;
         self.complete(made, path, origin)
     }
@@ -294,7 +321,7 @@ impl<'a> Extractor<'a> {
         contents: &mut Contents<impl Read>,
         origin: Option<u64>,
     ) -> Result<(), Failure> {
-        let member = contents.entry().member.clone();
+        let member = contents.member().entry.member.clone();
         if path.as_bytes().is_empty() {
             return Err(Cause::Refused("it has no name").into());
         }
@@ -312,7 +339,7 @@ impl<'a> Extractor<'a> {
             });
         }
         if !target.map_or(Ok(false), |(target, origin)| self.link(path, &target, origin, origin))? {
-            let ticket = self.spool.put(contents.entry().clone())?;
+            let ticket = self.spool.put(contents.member().entry.clone())?;
             self.lone_links.insert(path.key(), (member.offset, ticket));
         }
         Ok(())
@@ -344,8 +371,7 @@ impl<'a> Extractor<'a> {
         self.queue.drain(&mut self.destination)?;
         let mut links = Vec::new();
         for (offset, ticket) in std::mem::take(&mut self.lone_links).into_values() {
-            let origin = if archive.can_seek() { archive.link_origin(offset)? } else { None };
-            links.push((origin, offset, ticket));
+            links.push((link_origin(archive, offset)?, offset, ticket));
         }
         links.sort_unstable_by_key(|&(origin, offset, _)| (origin, offset));
         let mut latest = None;
@@ -373,11 +399,11 @@ impl<'a> Extractor<'a> {
             return Ok(None);
         }
         let mut contents = archive.open_at(origin).map_err(Error::Archive)?;
-        let own_path = self.path_of(&contents.entry().member.name).ok().flatten();
+        let own_path = self.path_of(&contents.member().entry.member.name).ok().flatten();
         if !own_path.map_or(Ok(false), |own_path| self.link(&path, &own_path, origin, origin))? {
-            match contents.entry().member.kind {
+            match contents.member().entry.member.kind {
                 MemberKind::File | MemberKind::HardLink => self.make_file(&path, &mut contents)?,
-                _ => self.make_special(&path, contents.entry())?,
+                _ => self.make_special(&path, &contents.member().entry)?,
             }
         }
         *latest = Some(path);

@@ -15,7 +15,7 @@ use std::path::Path;
 use bwz::Archive;
 
 use crate::report::Reporter;
-use crate::selection::Selected;
+use crate::selection::{self, Selected};
 use crate::{Error, Event, PackOptions, Selection, system};
 use extractor::Extractor;
 pub(crate) use path::LocalPath;
@@ -70,7 +70,8 @@ impl Default for ExtractOptions {
 ///
 /// Nothing outside that directory is written, linked or changed: a name with `..` in it, or beneath
 /// a symbolic link, is refused. Each file gets its name only when it is whole. The work goes on after
-/// a member that fails, but not after damage to the archive.
+/// a member that fails. After damage to the archive it makes each member whose contents are intact,
+/// reports the others, and then fails with that damage.
 pub fn extract(
     archive: &mut Archive<impl Read>,
     selection: &Selection,
@@ -81,16 +82,18 @@ pub fn extract(
     let mut extractor =
         Extractor::new(directory, options, archive.pool(), Reporter::new(&mut report))?;
     let mut selected = Selected::start(archive, selection);
+    archive.survive_damage();
     let mut extract_members = || {
         while let Some(member) = selected.next(archive)? {
-            extractor.extract(archive.open(&member)?)?;
+            extractor.extract(&member, archive.open(&member).map_err(Error::from))?;
         }
         archive.finish()?;
         extractor.extract_lone_links(archive)
     };
     let extracted = extract_members();
     // What was made before an error is still completed.
-    let finished = extractor.finish();
-    extracted?;
-    selected.finish(&mut finished?)
+    match extractor.finish() {
+        Ok(mut reporter) => selection::conclude(archive, selected, extracted, &mut reporter),
+        Err(error) => extracted.and(Err(error)),
+    }
 }

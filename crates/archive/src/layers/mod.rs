@@ -21,7 +21,7 @@ use bwz_tar::UNIT;
 use self::ahead::Ahead;
 pub use self::error::{Flaw, LayerError};
 use self::input::{Decoded, Input};
-pub use self::source::{Source, open};
+pub use self::source::{Source, open, open_shared};
 
 /// More layers than this are refused. A file can be made to decompress to itself.
 pub const MAX_LAYERS: usize = 4;

@@ -3,6 +3,7 @@
 use std::io::{self, BufRead, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use bwz::internal::Readers;
 use bwz::{Archive, Decoder, DecoderOptions, Format};
 use bwz_tar::UNIT;
 
@@ -72,6 +73,22 @@ pub fn open<'a>(
         wanted: 0,
     };
     Archive::new(Decoder::plain(Source(Kind::Layered(layered.into())), options))
+}
+
+/// [`open`] for several threads, which read a `.bwz` side by side and anything else in turns.
+pub fn open_shared(
+    file: impl Read + Seek + Send + 'static,
+    options: &DecoderOptions,
+    ignores_zeros: bool,
+) -> Result<Readers<Source<'static>>, bwz::Error> {
+    let open = |file| {
+        let mut archive = open(file, options);
+        archive.ignore_zeros(ignores_zeros);
+        archive
+    };
+    Readers::new(file, open, |file| {
+        Source(Kind::Bare { taken: Cursor::default(), failure: None, reader: Box::new(file) })
+    })
 }
 
 /// The first unit, and if that is all zeros, enough to tell whether the rest is.

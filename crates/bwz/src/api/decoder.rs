@@ -1,5 +1,6 @@
 //! Decompressing as a `Read`, and seeking in the original data.
 
+mod damage;
 mod plain;
 
 use std::fmt;
@@ -7,6 +8,7 @@ use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::Arc;
 
+use self::damage::Survival;
 use super::format_reader::{self, FormatReader, Streams};
 use super::repair;
 use crate::container::index::Index;
@@ -50,6 +52,10 @@ pub struct Decoder<R> {
     is_plain: bool,
     /// An error that was met in looking at the start, and is due at the first read.
     deferred: Option<Error>,
+    /// `None` if damage ends the reading.
+    survival: Option<Survival>,
+    /// Whether the store is to be shared, which is settled once the index has been read.
+    is_fork: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,6 +87,8 @@ impl<R: Read> Decoder<R> {
             may_repair: false,
             is_plain: false,
             deferred: None,
+            survival: None,
+            is_fork: false,
         }
     }
 
@@ -107,7 +115,7 @@ impl<R: Read> Decoder<R> {
 
     /// Whether damage has been met in a file with parity, which is repaired as far as that allows.
     pub fn has_met_damage(&self) -> bool {
-        self.source.overlay.is_some()
+        self.source.overlay.as_ref().is_some_and(|overlay| overlay.percent() > 0)
     }
 
     /// The offset of the next byte in the data.
@@ -181,14 +189,24 @@ impl<R: Read> Decoder<R> {
             Err(error) if !error.would_block() => State::Failed,
             _ => State::Reading,
         };
-        self.at_hand = next?.unwrap_or(self.at_hand.clone());
-        Ok(())
+        match next {
+            Ok(Some(span)) => {
+                let end = std::mem::replace(&mut self.at_hand, span).end;
+                self.note_gap(end);
+                Ok(())
+            }
+            Ok(None) => Ok(()),
+            Err(error) => self.survive(error),
+        }
     }
 
     fn next_bytes(&mut self) -> Result<Option<Range<u64>>, Error> {
         self.deferred.take().map_or(Ok(()), Err)?;
         if self.is_plain {
             return self.next_plain_bytes();
+        }
+        if self.is_fork {
+            self.load_index()?;
         }
         let reader = match &mut self.reader {
             Some(reader) => reader,
@@ -208,11 +226,19 @@ impl<R: Read> Decoder<R> {
     fn start_repairing(&mut self, error: &Error) -> Result<bool, Error> {
         let lacks_parity =
             self.reader.as_ref().is_some_and(|reader| reader.progress().lacks_parity);
-        if !error.may_be_damage() || lacks_parity || !std::mem::take(&mut self.may_repair) {
+        // Without parity, a sector that cannot be read can still be made damage like any other.
+        let is_passable = self.survival.is_some() && matches!(error, Error::Io(_));
+        if !error.may_be_damage()
+            || lacks_parity && !is_passable
+            || !std::mem::take(&mut self.may_repair)
+        {
             return Ok(false);
         }
-        let has_parity =
-            self.store.read_through_parity(&mut self.source, repair::holds_bz2_block, false)?;
+        let has_parity = self.store.read_through_parity(
+            &mut self.source,
+            repair::holds_bz2_block,
+            is_passable,
+        )?;
         if has_parity {
             (self.reader, self.index) = (None, None);
         }
@@ -249,7 +275,7 @@ impl<R: Read> Decoder<R> {
             return Ok(Vec::new());
         };
         let pages = index.take_member_pages(&mut self.source)?;
-        self.index = Some(SeekMap::new(index).map(Arc::new));
+        self.set_index(Some(index));
         Ok(pages)
     }
 
@@ -268,7 +294,7 @@ impl<R: Read> Decoder<R> {
     /// Whether `offset` lies ahead, in a block that has been started on or in the next.
     pub(crate) fn is_near(&self, offset: u64) -> bool {
         let known_len = self.reader.as_ref().map_or(0, |reader| reader.progress().known_len);
-        self.state != State::Failed && (self.at_hand.start..=known_len).contains(&offset)
+        self.state != State::Failed && (self.earliest()..=known_len).contains(&offset)
     }
 
     /// Whether the bytes at hand are the first of a stream.
@@ -283,7 +309,10 @@ impl<R: Read> Decoder<R> {
 
     /// Like a seek, but reads on where that is as quick, or is the only way.
     pub(crate) fn move_to(&mut self, offset: u64) -> Result<(), Error> {
-        if !self.can_seek() && offset < self.at_hand.start {
+        if self.position == offset && self.state != State::Failed {
+            return Ok(());
+        }
+        if !self.can_seek() && offset < self.earliest() {
             return Err(Error::Io(io::ErrorKind::NotSeekable.into()));
         }
         if self.can_seek() && !self.is_near(offset) {
@@ -295,9 +324,32 @@ impl<R: Read> Decoder<R> {
 
     fn load_index(&mut self) -> Result<Option<Arc<SeekMap>>, Error> {
         if self.index.is_none() {
-            self.index = Some(self.read_index(false)?.and_then(SeekMap::new).map(Arc::new));
+            let index = self.read_index(false)?;
+            self.set_index(index);
         }
         Ok(self.index.clone().flatten())
+    }
+
+    /// Readers can share blocks only if an index tells where each is.
+    fn set_index(&mut self, index: Option<Index>) {
+        let map = index.and_then(SeekMap::new).map(Arc::new);
+        match map.as_ref().filter(|_| self.is_fork) {
+            Some(map) => self.store.go_by(&map.index),
+            None if self.is_fork => self.store = Store::new(&self.options),
+            None => {}
+        }
+        (self.index, self.is_fork) = (Some(map), false);
+    }
+
+    /// How many forks may read at once within the memory limit.
+    pub(super) fn readers(&self) -> usize {
+        self.store.plan().readers
+    }
+
+    /// The first offset from which reading on leads to the bytes at hand.
+    fn earliest(&self) -> u64 {
+        let gap_start = self.survival.as_ref().and_then(|survival| survival.gap_start);
+        gap_start.map_or(self.at_hand.start, |start| start.min(self.at_hand.start))
     }
 
     fn original_len(&mut self) -> Result<u64, Error> {
@@ -312,7 +364,7 @@ impl<R: Read> Decoder<R> {
 
     /// Makes sure that reading on leads to `target`.
     fn approach(&mut self, target: u64) -> Result<(), Error> {
-        let is_ahead = self.state != State::Failed && target >= self.at_hand.start;
+        let is_ahead = self.state != State::Failed && target >= self.earliest();
         let is_in_block = |reader: &FormatReader| matches!(&reader.streams, Streams::Bwz(reader) if reader.is_at_hand(target));
         if is_ahead && (target <= self.at_hand.end || self.reader.as_ref().is_some_and(is_in_block))
         {
@@ -327,13 +379,16 @@ impl<R: Read> Decoder<R> {
                 && let Some(offset) =
                     reader.jump(&mut self.source, target, is_ahead.then_some(self.at_hand.end))
             {
+                self.leave_gap();
                 (self.at_hand, self.state) = (offset..offset, State::Reading);
             } else if !is_ahead {
+                self.leave_gap();
                 self.source.seek_to(0);
                 (self.reader, self.at_hand, self.state) = (None, 0..0, State::Reading);
             }
             return Ok(());
         };
+        self.leave_gap();
         let Some(start) = index.target(&mut self.source, target)? else {
             (self.at_hand, self.state) = (index.original_len..index.original_len, State::Ended);
             return Ok(());
@@ -353,11 +408,13 @@ impl<R: Read> Decoder<R> {
 impl<R: Read> BufRead for Decoder<R> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         while (self.at_hand.end..self.stop).contains(&self.position) && self.state != State::Ended {
+            self.check_gap()?;
             self.advance()?;
         }
         if self.state == State::Failed {
             return Err(Error::AlreadyFailed.into());
         }
+        self.check_gap()?;
         let (start, end) = (self.at_hand.start, self.at_hand.end.min(self.stop));
         if self.position >= end {
             return Ok(&[]);
@@ -392,6 +449,19 @@ impl<R: Read + Seek> Decoder<R> {
         let mut decoder = Self::with_options(reader, options);
         decoder.may_repair = decoder.source.raw.allow_seeking().is_ok();
         decoder
+    }
+
+    /// Lets its [forks](Self::fork) share its store, if the file has an index.
+    pub(super) fn share(&mut self) {
+        self.is_fork = self.index.is_none() && self.reader.is_none() && !self.is_plain;
+        self.index.iter().flatten().for_each(|map| self.store.go_by(&map.index));
+    }
+
+    /// Another decoder of the same file, which `reader` gives from its start.
+    pub(super) fn fork(&self, reader: R) -> Self {
+        let mut fork = Self { store: self.store.clone(), ..Self::seekable(reader, &self.options) };
+        fork.share();
+        fork
     }
 
     /// Where each block of a `.bwz` starts in the data, and last where the data ends: the places at

@@ -116,6 +116,10 @@ impl FormatReader {
         }
     }
 
+    pub fn goes_by_index(&self) -> bool {
+        matches!(&self.streams, Streams::Bwz(reader) if reader.goes_by_index())
+    }
+
     /// In salvage: the pages of member lists that have been met, each with its stream's offset.
     pub fn member_pages(&self) -> Vec<(u64, &[u8])> {
         let earlier = self.earlier_pages.iter().map(|(offset, page)| (*offset, &page[..]));

@@ -16,7 +16,10 @@ mod rsyncable;
 mod summary;
 pub mod write_adapter;
 
-pub use archive::{Archive, Bookmark, Contents, Leftover, Meaning, NameKey, Names};
+pub use archive::{
+    Archive, Contents, Leftover, Losses, Meaning, NameKey, Names, OpenMember, Provenance, Readers,
+    SharedFile,
+};
 pub use context::Context;
 pub use decoder::Decoder;
 pub use encoder::{Encoder, FinishOnDrop};

@@ -184,6 +184,10 @@ impl FrameReader {
         })
     }
 
+    pub fn goes_by_index(&self) -> bool {
+        self.stream.goes_by_index()
+    }
+
     pub fn jump(&mut self, map: &SeekMap, target: Target) {
         self.pipeline.clear();
         (self.read_ahead, self.halt, self.has_halted) = (1, None, false);

@@ -104,7 +104,9 @@ impl ReadPlan {
         // Each further reader has frames and chunks of its own, and may hold on to a block.
         let frames_bytes = u64::from(job.has_frames) * plan.frames.blocks as u64 * REBUILD_BYTES;
         let reader_bytes = frames_bytes + helping_bytes + 2 * block_bytes;
-        plan.readers = 1 + (spare / reader_bytes).min(plan.blocks.blocks as u64 - 1) as usize;
+        if job.is_random {
+            plan.readers += (spare / reader_bytes).min(plan.blocks.blocks as u64 - 1) as usize;
+        }
         Ok(plan)
     }
 }

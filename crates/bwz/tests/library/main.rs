@@ -14,6 +14,7 @@ mod recompression;
 mod recovery;
 mod resuming;
 mod seeking;
+mod sharing;
 mod sizes;
 mod stalls;
 mod streams;

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, Read};
 
-use bwz_tar::{Entry, Parsed, Parser, UNIT};
+use bwz_tar::{Entry, Member, MemberKind, Parsed, Parser, UNIT, find_header};
 
 use crate::{Decoder, Error};
 
@@ -25,7 +25,14 @@ pub(super) fn read_entry(
     offset: u64,
 ) -> Result<Option<Entry>, Error> {
     decoder.move_to(offset)?;
-    let mut parser = Parser::new(offset);
+    parse_on(decoder, Parser::new(offset), offset)
+}
+
+fn parse_on(
+    decoder: &mut Decoder<impl Read>,
+    mut parser: Parser,
+    offset: u64,
+) -> Result<Option<Entry>, Error> {
     loop {
         let mut bytes = decoder.fill_buf()?;
         let len = bytes.len();
@@ -88,4 +95,66 @@ pub(super) fn read_after_end(
         };
         (*leftover, follows_zeros) = (Some(found).max(*leftover), false);
     }
+}
+
+/// After damage: the first member whose headers are intact, from where the decoder stands.
+pub(super) fn search_entry(decoder: &mut Decoder<impl Read>) -> Result<Option<Entry>, Error> {
+    /// Bytes are searched this many at a time, behind the last few, in which a header may start.
+    const STEP: usize = 16 << 10;
+    let mut recent = Vec::new();
+    loop {
+        let found = decoder.fill_buf().map_err(Error::from).map(|bytes| {
+            recent.drain(..recent.len().saturating_sub(UNIT - 1));
+            let passed = recent.len();
+            recent.extend_from_slice(&bytes[..bytes.len().min(STEP)]);
+            (passed, find_header(&recent))
+        });
+        let parsed = match found {
+            Ok((passed, None)) if passed == recent.len() => return Ok(None),
+            Ok((passed, None)) => {
+                decoder.consume(recent.len() - passed);
+                continue;
+            }
+            Ok((passed, Some(at))) => {
+                decoder.consume(at + UNIT - passed);
+                let offset = decoder.position() - UNIT as u64;
+                let mut parser = Parser::new(offset);
+                match parser.feed(&mut &recent[at..at + UNIT]) {
+                    Ok(Some(Parsed::Entry(entry))) => Ok(Some(*entry)),
+                    Ok(None) => parse_on(decoder, parser, offset),
+                    Ok(Some(Parsed::End)) | Err(_) => Ok(None),
+                }
+            }
+            Err(error) => Err(error),
+        };
+        match parsed {
+            Ok(Some(entry)) if !may_lack_a_header(&entry.member) => return Ok(Some(entry)),
+            Ok(Some(entry)) => decoder.move_to(entry.member.end)?,
+            Ok(None) | Err(Error::Tar { .. }) => {}
+            Err(error) if !decoder.has_survived(&error) => return Err(error),
+            Err(_) if !decoder.pass_gap() => return Ok(None),
+            Err(_) => {}
+        }
+        recent.clear();
+    }
+}
+
+/// Whether a member looks as if an extended header went before it: its own then holds only the start
+/// of a long name, or a stand-in for the name of a sparse file.
+fn may_lack_a_header(member: &Member) -> bool {
+    const FULL_FIELD: std::ops::RangeInclusive<usize> = 99..=100;
+    FULL_FIELD.contains(&member.name.len())
+        || FULL_FIELD.contains(&member.link_target.len())
+        || memchr::memmem::find(&member.name, b"GNUSparseFile").is_some()
+}
+
+/// What the member list knows of a member whose headers are lost; `None` if that does not tell where
+/// its bytes lie. A sparse member takes fewer units than its size, or has more headers than its names need.
+pub(super) fn listed_entry(member: &Member) -> Option<Entry> {
+    let stored_len = member.size.checked_next_multiple_of(UNIT as u64)?;
+    let header_len = member.end.checked_sub(member.offset)?.checked_sub(stored_len)?;
+    let names_len = member.name.len() + member.link_target.len();
+    let most = if member.size == 0 { u64::MAX } else { (3 * UNIT + names_len) as u64 };
+    ((UNIT as u64..=most).contains(&header_len) && member.kind != MemberKind::Other)
+        .then(|| Entry { member: member.clone(), ..Entry::default() })
 }

@@ -3,22 +3,26 @@
 mod contents;
 mod headers;
 mod names;
+mod shared;
 
 use std::collections::{HashSet, VecDeque};
 use std::fmt;
 use std::io::{BufRead, Read};
+use std::sync::{Arc, Mutex};
 
 use bwz_tar::{Entry, Member, MemberKind};
 
-use self::headers::{read_after_end, read_entry};
+use self::headers::{listed_entry, read_after_end, read_entry, search_entry};
 use self::names::Catalog;
 pub use self::{
-    contents::{Bookmark, Contents},
+    contents::{Contents, OpenMember, Provenance},
     headers::Leftover,
     names::{Meaning, NameKey, Names},
+    shared::{Readers, SharedFile},
 };
 use crate::container::index;
 use crate::container::members::{Members, Page};
+use crate::runtime::memory::lock;
 use crate::runtime::{Pool, Workspace};
 use crate::{Decoder, Error};
 
@@ -58,8 +62,8 @@ pub struct Archive<R> {
     ignores_zeros: bool,
     /// The member whose contents the decoder stands at.
     entry: Option<Entry>,
-    /// Made when a name or a hard link is first looked up.
-    catalog: Option<Catalog>,
+    /// Made when a name or a hard link is first looked up, and shared with the clones.
+    catalog: Arc<Mutex<Option<Arc<Catalog>>>>,
     workspace: Workspace,
 }
 
@@ -77,6 +81,17 @@ struct Pass {
     leftover: Option<Leftover>,
     /// Damage after an end mark, which only `finish` fails with.
     late_error: Option<Error>,
+    /// `None` unless the pass goes on after damage.
+    losses: Option<Losses>,
+}
+
+/// What a pass has met that went on after damage.
+#[derive(Debug, Default)]
+pub struct Losses {
+    /// The first damage.
+    pub damage: Option<Error>,
+    /// Where in the tar headers were first lost that no list makes up for.
+    pub headers_from: Option<u64>,
 }
 
 /// Where the next member comes from.
@@ -122,7 +137,7 @@ impl<R: Read> Archive<R> {
             pass: Pass::default(),
             ignores_zeros: false,
             entry: None,
-            catalog: None,
+            catalog: Arc::default(),
             workspace: Workspace::default(),
         }
     }
@@ -139,7 +154,7 @@ impl<R: Read> Archive<R> {
     /// is for tars that were joined before they were compressed.
     pub fn ignore_zeros(&mut self, ignores_zeros: bool) {
         if std::mem::replace(&mut self.ignores_zeros, ignores_zeros) != ignores_zeros {
-            self.catalog = None;
+            self.catalog = Arc::default();
         }
     }
 
@@ -176,7 +191,9 @@ impl<R: Read> Archive<R> {
                     continue;
                 }
                 MemberSource::Headers => {
-                    self.entry = self.read_next_entry()?;
+                    self.entry = None;
+                    self.decoder.stop_at(u64::MAX);
+                    self.entry = self.find_next_entry()?;
                     let Some(entry) = &self.entry else {
                         self.pass.source = MemberSource::Ended { was_listed: false };
                         continue;
@@ -195,11 +212,18 @@ impl<R: Read> Archive<R> {
     /// The contents of one of this archive's members. It is an error if the tar's own header says
     /// anything else of it.
     pub fn open(&mut self, member: &Member) -> Result<Contents<'_, R>, Error> {
-        let entry = match self.entry.take().filter(|entry| entry.member == *member) {
-            Some(entry) => entry,
-            None => self.read_listed_entry(member)?,
+        let has_searched = self.pass.losses.as_ref().is_some_and(|it| it.headers_from.is_some());
+        let known = if has_searched { Provenance::Search } else { Provenance::Header };
+        let (entry, provenance) = match self.entry.take().filter(|entry| entry.member == *member) {
+            Some(entry) => (entry, known),
+            None => match self.read_listed_entry(member) {
+                Err(error) if self.goes_on_after(&error) => {
+                    (listed_entry(member).ok_or(error)?, Provenance::List)
+                }
+                entry => (entry?, known),
+            },
         };
-        Ok(Contents::new(&mut self.decoder, Bookmark::new(entry)))
+        Ok(Contents::new(&mut self.decoder, OpenMember::new(entry, provenance)))
     }
 
     /// The member that `name` means: the last that has it. A leading `./` or `/`, a trailing `/` and
@@ -236,14 +260,38 @@ impl<R: Read> Archive<R> {
         );
         if is_whole && !is_checked && self.decoder.position() <= end {
             self.entry = None;
-            if read_entry(&mut self.decoder, end)?.is_some() {
-                return Err(disagreement(end));
+            match read_entry(&mut self.decoder, end) {
+                Ok(Some(_)) => return Err(disagreement(end)),
+                Err(error) if !self.goes_on_after(&error) => return Err(error),
+                _ => {}
             }
         }
-        while let len @ 1.. = self.decoder.fill_buf()?.len() {
-            self.decoder.consume(len);
+        loop {
+            match self.decoder.fill_buf().map(<[u8]>::len).map_err(Error::from) {
+                Ok(0) => break,
+                Ok(len) => self.decoder.consume(len),
+                Err(error) if !self.goes_on_after(&error) => return Err(error),
+                Err(_) if !self.decoder.pass_gap() => break,
+                Err(_) => {}
+            }
         }
-        Ok(())
+        let unreported = self.pass.losses.is_none().then(|| self.decoder.take_damage());
+        unreported.flatten().map_or(Ok(()), Err)
+    }
+
+    /// Makes this pass go on after damage. Reading a member then fails only if its own bytes are
+    /// lost. A second call returns what the pass has met.
+    #[doc(hidden)]
+    pub fn survive_damage(&mut self) -> Losses {
+        self.decoder.survive_damage();
+        match self.pass.losses.replace(Losses::default()) {
+            Some(losses) => Losses { damage: self.decoder.take_damage(), ..losses },
+            None => Losses::default(),
+        }
+    }
+
+    fn goes_on_after(&self, error: &Error) -> bool {
+        self.pass.losses.is_some() && self.decoder.has_survived(error)
     }
 
     /// Whether members can be read in any order.
@@ -276,40 +324,56 @@ impl<R: Read> Archive<R> {
         self.entry = None;
         self.decoder.stop_at(u64::MAX);
         let entry = read_entry(&mut self.decoder, offset)?.ok_or(disagreement(offset))?;
-        Ok(self.resume(Bookmark::new(entry)))
-    }
-
-    /// Reads on in a member that was [suspended](Contents::suspend).
-    #[doc(hidden)]
-    pub fn resume(&mut self, bookmark: Bookmark) -> Contents<'_, R> {
-        self.entry = None;
-        self.decoder.stop_at(bookmark.end());
-        Contents::new(&mut self.decoder, bookmark)
+        self.decoder.stop_at(entry.member.end);
+        Ok(Contents::new(&mut self.decoder, OpenMember::new(entry, Provenance::Header)))
     }
 
     fn member_at(&mut self, offset: u64) -> Result<Member, Error> {
-        Ok(self.open_at(offset)?.entry().member.clone())
+        Ok(self.open_at(offset)?.member().entry.member.clone())
     }
 
     /// Makes the catalog in a pass of its own, so that the caller's pass can go on.
-    fn catalog(&mut self) -> Result<&Catalog, Error> {
-        if self.catalog.is_none() {
+    fn catalog(&mut self) -> Result<Arc<Catalog>, Error> {
+        let shared = self.catalog.clone();
+        let mut shared = lock(&shared);
+        if shared.is_none() {
             let (callers_pass, mut catalog) = (std::mem::take(&mut self.pass), Catalog::default());
             let listed = std::iter::from_fn(|| self.next_member().transpose())
                 .try_for_each(|member| member.map(|member| catalog.add(&member)));
             self.pass = callers_pass;
-            self.catalog = Some(listed.map(|()| catalog)?);
+            *shared = Some(listed.map(|()| catalog.into())?);
         }
-        Ok(self.catalog.as_ref().expect("just made"))
+        Ok(shared.clone().expect("just made"))
+    }
+
+    /// Once headers have been lost, an end mark may be that of a tar within a lost member.
+    fn find_next_entry(&mut self) -> Result<Option<Entry>, Error> {
+        let offset = self.pass.next_offset;
+        let has_searched = self.pass.losses.as_ref().is_some_and(|it| it.headers_from.is_some());
+        let next = match has_searched {
+            true => read_entry(&mut self.decoder, offset),
+            false => self.read_next_entry(),
+        };
+        match next {
+            Ok(None) | Err(Error::Tar { .. }) if has_searched => {}
+            Err(error) if self.goes_on_after(&error) => {}
+            next => return next,
+        }
+        self.pass.losses.get_or_insert_default().headers_from.get_or_insert(offset);
+        search_entry(&mut self.decoder)
     }
 
     fn read_next_entry(&mut self) -> Result<Option<Entry>, Error> {
-        self.entry = None;
-        self.decoder.stop_at(u64::MAX);
         if let Some(entry) = read_entry(&mut self.decoder, self.pass.next_offset)? {
             return Ok(Some(entry));
         }
         match read_after_end(&mut self.decoder, self.ignores_zeros, &mut self.pass.leftover) {
+            Err(error) if self.goes_on_after(&error) => {
+                let (offset, found) = (self.pass.next_offset, search_entry(&mut self.decoder)?);
+                self.pass.losses.get_or_insert_default().headers_from =
+                    found.as_ref().map(|_| offset);
+                Ok(found)
+            }
             Err(error @ Error::Damaged { .. }) if !self.ignores_zeros => {
                 self.pass.leftover = self.pass.leftover.max(Some(Leftover::Damage));
                 self.pass.late_error = Some(error);

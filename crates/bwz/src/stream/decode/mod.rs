@@ -80,6 +80,10 @@ impl StreamReader {
         matches!(&self.driver, Driver::InOrder(it) if it.tickets.is_empty() && source.may_wait())
     }
 
+    pub fn goes_by_index(&self) -> bool {
+        matches!(self.driver, Driver::ByIndex(_))
+    }
+
     /// Goes to the block of `index` that has this number.
     pub fn jump(&mut self, index: &Arc<Index>, number: usize) {
         self.store.go_by(index);
