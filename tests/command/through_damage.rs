@@ -111,7 +111,7 @@ fn every_intact_member_is_unpacked_and_every_other_is_named() {
         here.write("t.bwz", &file);
         let lost = missing(&file);
 
-        let threads = rng.choice([1, 2, 5]).unwrap();
+        let threads = rng.choice([1, 2, 9]).unwrap();
         let memory = if coding.is_empty() && rng.bool() { "--memory 8M" } else { "" };
         let ran = here.run(&format!("bwz -T{threads} {memory} -x t.bwz -C o"));
         let (files, compared) = (unpacked(&here, &members), here.run("bwz --diff t.bwz"));

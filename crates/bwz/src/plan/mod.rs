@@ -28,9 +28,9 @@ const WINDOW_OVERHEAD: u64 = 2 << 20;
 const MAX_THREADS: usize = 1024;
 /// From this many threads on, the caller's thread hands hashing, page clearing and assembling to the
 /// workers too. With fewer it keeps up with them, and those steps are cheaper in its own cache.
-const MANY_THREADS: usize = 4;
+const MANY_THREADS: usize = 8;
 /// How many buffers the workers then prepare ahead.
-const FRESH_BUFFERS: Capacity = Capacity { threads: 3, blocks: 3 };
+const FRESH_BUFFERS: Capacity = Capacity { threads: 2, blocks: 2 };
 
 /// The bytes that one thread needs for blocks of `block_len` bytes.
 fn needed(block_len: usize) -> u64 {

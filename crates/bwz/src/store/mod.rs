@@ -191,7 +191,7 @@ impl Store {
         let full_len = state.job.block_len;
         drop(state);
         if buffer.capacity() < len && ahead.threads > 1 {
-            buffer = lock(&self.fresh).take(full_len + full_len / 512, ahead)?;
+            buffer = lock(&self.fresh).take(full_len, ahead)?;
         }
         buffer.resize(0);
         buffer.reserve_exact(len).map_err(memory::refused)?;

@@ -279,7 +279,7 @@ fn long_runs_and_short_periods_take_no_room_in_the_window() {
     }
 }
 
-/// From four threads on, workers hash the input ahead of the scan, and assemble match blocks.
+/// From eight threads on, workers hash the input ahead of the scan, and assemble match blocks.
 #[test]
 fn many_threads_write_and_read_what_one_does() {
     let mut rng = fastrand::Rng::with_seed(3);
@@ -311,6 +311,6 @@ fn many_threads_write_and_read_what_one_does() {
         encoder.finish().unwrap()
     };
     let file = compress(1, false);
-    assert!(compress(6, false) == file && compress(6, true) == file);
-    assert!(decode(&file, 1).unwrap() == data && decode(&file, 6).unwrap() == data);
+    assert!(compress(9, false) == file && compress(9, true) == file);
+    assert!(decode(&file, 1).unwrap() == data && decode(&file, 9).unwrap() == data);
 }

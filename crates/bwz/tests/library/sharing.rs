@@ -69,7 +69,7 @@ fn clones_read_members_at_once_whatever_the_coding_and_the_limit() {
             3 => options = options.memory_limit((6 << 20) + rng.u64(7..60) * BLOCK as u64),
             _ => {}
         }
-        let options = options.threads(rng.usize(1..7));
+        let options = options.threads(rng.choice([1, 2, 3, 9]).unwrap());
         let archive = Archive::shared(std::io::Cursor::new(file), &options).unwrap();
         read_at_random(&archive, &members, seed);
     }

@@ -254,7 +254,9 @@ impl<A: Annotator> StreamWriter<A> {
         if self.pipeline.is_full() {
             self.write_oldest(output)?;
         }
-        let has_helpers = self.plan.fresh_buffers.threads > 1;
+        // An input of two blocks would leave what is prepared unused.
+        let is_long = self.scanner.earlier_literal_len() > self.block_len() as u64;
+        let has_helpers = is_long && self.plan.fresh_buffers.threads > 1;
         if !is_last && has_helpers && self.scanner.needs_memory() {
             self.scanner.supply(self.fresh.take(self.block_len(), self.plan.fresh_buffers)?);
         }
