@@ -82,8 +82,9 @@ class Contents(RawReader):
 
 
 class Archive:
-    """A tar in a `.bwz` or `.bz2`, given by its path or as a file object that can seek.
+    """A tar, given by its path or as a file object that can seek.
 
+    It may be in a `.bwz` or `.bz2`, plain, or under gzip, xz or zstd.
     A `.bwz` lists its members without decoding their data, and opens one from its blocks alone.
     Several threads may read members at once; they share one cache of decoded blocks.
     With `ignore_zeros` it reads on after the end mark of a tar, as `tar --ignore-zeros` does.

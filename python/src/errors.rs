@@ -1,6 +1,7 @@
 //! The library's errors as the exceptions that the `bz2` module would raise.
 
 use bwz::{Damage, Error};
+use bwz_archive::{Flaw, LayerError};
 use pyo3::PyErr;
 use pyo3::exceptions::{PyEOFError, PyOSError, PyValueError};
 
@@ -9,8 +10,12 @@ pub fn exception(label: &str, error: impl Into<Error>) -> PyErr {
     let error = error.into();
     let message = format!("{label}{error}");
     match error {
-        // This unwraps an exception that the file object raised.
-        Error::Io(error) => error.into(),
+        Error::Io(error) => match LayerError::of(&error).map(|error| error.flaw) {
+            Some(Flaw::Truncated) => PyEOFError::new_err(message),
+            Some(_) => PyOSError::new_err(message),
+            // This unwraps an exception that the file object raised.
+            None => error.into(),
+        },
         Error::Damaged { damage: Damage::Truncated, .. } => PyEOFError::new_err(message),
         Error::InvalidOption(_) | Error::AlreadyFinished => PyValueError::new_err(message),
         _ => PyOSError::new_err(message),
