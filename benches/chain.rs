@@ -34,7 +34,7 @@ fn read_all(mut reader: impl Read) -> Vec<u8> {
 
 fn chain(criterion: &mut Criterion) {
     let (mut group, data) = (criterion.benchmark_group("chain"), input::block(LEN));
-    for level in [1, 4, 7, 9] {
+    for level in [1, 3, 4, 7, 9] {
         both_ways(
             &mut group,
             &format!("level {level}"),

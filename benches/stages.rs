@@ -5,22 +5,100 @@ mod input;
 
 use bwz_arith::Model;
 use bwz_arith::cumulative::{self, RunDecoder};
-use bwz_bwt::Buffer;
+use bwz_bwt::{Buffer, sort_transform};
 use bwz_cpu::runs::{BATCH_LEN, Runs};
 use bwz_deflate::{Split, Splitter};
 use bwz_filters::Addresses;
 use bwz_filters::parts::{self as filters, Search};
 use bwz_huffman::parts::{Effort, INTERLEAVED, SymbolReader, encode_streams};
+use bwz_mtf::by_symbol::{self, Entries, MAX_RUNS, Merger};
 use bwz_mtf::{Alphabet, List};
 use bwz_pairs::{Class, Expander, Replacer};
-use bwz_rle::RunReader;
-use criterion::{BatchSize, Bencher, Criterion, Throughput, criterion_group, criterion_main};
+use bwz_rle::{RunReader, run_symbols};
+use criterion::measurement::WallTime;
+use criterion::{
+    BatchSize, Bencher, BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main,
+};
 
 const LEN: usize = 3 << 20;
 
 /// Times `work` on fresh copies of `data`.
-fn in_place<T>(bencher: &mut Bencher, data: &[u8], mut work: impl FnMut(&mut [u8]) -> T) {
+fn in_place<V: Clone, T>(bencher: &mut Bencher, data: &[V], mut work: impl FnMut(&mut [V]) -> T) {
     bencher.iter_batched_ref(|| data.to_vec(), |data| work(data), BatchSize::LargeInput);
+}
+
+/// The stages between a last column and the Huffman coder at the default level. `batches` have its runs' lengths.
+fn by_symbol(group: &mut BenchmarkGroup<WallTime>, column: &[u8], batches: &[Runs]) {
+    let bytes: Vec<u8> = column.chunk_by(u8::eq).map(|run| run[0]).collect();
+    let (mut codes, mut rest) = (vec![0; bytes.len()], 0);
+    for runs in batches {
+        run_symbols::lens_to_codes(runs, &mut codes[rest..], &mut Vec::new());
+        rest += runs.lens().len();
+    }
+    let mut entries = vec![[0; 2]; bytes.len()];
+    let mut bucket = || -> Vec<_> {
+        let sections = bytes.chunks(MAX_RUNS).zip(codes.chunks(MAX_RUNS));
+        let sections = sections.zip(entries.chunks_mut(MAX_RUNS));
+        sections.map(|((bytes, codes), room)| by_symbol::forward(bytes, codes, room)).collect()
+    };
+    let sizes = bucket();
+    group.bench_function("mtf by symbol/forward", |b| b.iter(&mut bucket));
+    let mut room: Box<Entries> = vec![[0; 2]; MAX_RUNS + 2].try_into().unwrap();
+    group.bench_function("mtf by symbol/inverse", |b| {
+        b.iter(|| {
+            let (mut bytes, mut codes) = ([0; BATCH_LEN], [0; BATCH_LEN]);
+            for (section, sizes) in entries.chunks(MAX_RUNS).zip(&sizes) {
+                room[..section.len()].copy_from_slice(section);
+                let mut merger = Merger::new(sizes, &mut room).unwrap();
+                for batch in section.chunks(BATCH_LEN) {
+                    merger.take(&room, &mut bytes[..batch.len()], &mut codes[..batch.len()]);
+                }
+                assert!(merger.is_at_end());
+            }
+        })
+    });
+
+    let runs: Vec<u16> = entries.into_iter().map(u16::from_ne_bytes).collect();
+    let (mut symbols, mut low_bits) = (runs.clone(), vec![0; 2 * runs.len()]);
+    let len = run_symbols::forward(&mut symbols, &mut low_bits).unwrap();
+    group.bench_function("run symbols/forward", |b| {
+        in_place(b, &runs, |it| run_symbols::forward(it, &mut low_bits))
+    });
+    group.bench_function("run symbols/inverse", |b| {
+        in_place(b, &symbols, |it| {
+            let mut reader = run_symbols::Reader::new(&low_bits[..len]);
+            it.chunks_mut(BATCH_LEN).for_each(|batch| reader.read(batch));
+        })
+    });
+}
+
+/// The sort transform, on about as many symbols at a time as a block of level 1 and of level 3 has.
+fn sorted_by_four(group: &mut BenchmarkGroup<WallTime>, symbols: &[u8]) {
+    let (mut scratch, mut counters, mut runs) = (Buffer::new(), Buffer::new(), Runs::default());
+    for (level, len) in [(1, 256 << 10), (3, 1 << 20)] {
+        let mut columns = symbols.to_vec();
+        let mut sort = || -> Vec<_> {
+            (symbols.chunks(len).zip(columns.chunks_mut(len)))
+                .map(|(block, room)| {
+                    sort_transform::forward(block, room, &mut scratch, &mut counters)
+                })
+                .collect()
+        };
+        let primaries = sort();
+        group.bench_function(format!("sort transform {level}/forward"), |b| b.iter(&mut sort));
+        group.bench_function(format!("sort transform {level}/inverse"), |b| {
+            in_place(b, &columns, |it| {
+                for (block, &primary) in it.chunks_mut(len).zip(&primaries) {
+                    let mut column = sort_transform::Column::new(block.len(), &mut scratch);
+                    let mut rest = &*block;
+                    while runs.take_from(&mut rest) {
+                        column.push(&runs).unwrap();
+                    }
+                    column.invert(primary, block).unwrap();
+                }
+            })
+        });
+    }
 }
 
 fn stages(criterion: &mut Criterion) {
@@ -143,6 +221,9 @@ fn stages(criterion: &mut Criterion) {
             }
         });
     });
+
+    by_symbol(&mut group, &column, &batches);
+    sorted_by_four(&mut group, &paired);
 
     for (name, model) in [("lean", Model::Lean), ("rich", Model::Rich)] {
         let mut encode = || bwz_arith::encode(model, &column, &mut room, &mut scratch).unwrap();

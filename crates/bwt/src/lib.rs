@@ -21,11 +21,13 @@
 //! bytes of memory for each of its bytes.
 
 mod entries;
-mod histogram;
 mod inverse;
 mod sort;
+#[doc(hidden)]
+pub mod sort_transform;
 
 pub use bwz_buffer::Buffer;
+use bwz_cpu::histogram;
 pub use entries::EntryPoints;
 #[doc(hidden)]
 pub use inverse::Column;
@@ -91,8 +93,11 @@ pub fn inverse(data: &mut [u8], entries: &EntryPoints, scratch: &mut Buffer) -> 
 
 /// The bytes of scratch memory that either direction needs for a block of `len` bytes.
 pub const fn scratch_bytes(len: usize) -> usize {
-    let (sorting, inverting) = (4 * (len + 1), inverse::scratch_bytes(len));
-    if sorting > inverting { sorting } else { inverting }
+    const fn max(a: usize, b: usize) -> usize {
+        if a > b { a } else { b }
+    }
+    let sorted_len = if len < sort_transform::MAX_LEN { len } else { sort_transform::MAX_LEN };
+    max(max(4 * (len + 1), inverse::scratch_bytes(len)), sort_transform::scratch_bytes(sorted_len))
 }
 
 /// The LF mapping: for each row, the row of the rotation that starts one byte earlier. Emit a row's last byte, then

@@ -9,22 +9,25 @@ use crate::{Portable, Simd};
 
 /// Proof that the CPU has AVX2, BMI1, BMI2, LZCNT, MOVBE and POPCNT.
 #[derive(Clone, Copy, Debug)]
-pub struct Avx2(());
+pub struct Avx2 {
+    moves_bits_quickly: bool,
+}
 
 impl Avx2 {
     /// The proof, unless the CPU lacks an instruction or the user asked for the portable path.
     #[inline]
     pub fn detect() -> Option<Self> {
-        static USABLE: LazyLock<bool> = LazyLock::new(|| {
-            crate::may_use_vectors()
+        static PROOF: LazyLock<Option<Avx2>> = LazyLock::new(|| {
+            let is_usable = crate::may_use_vectors()
                 && is_x86_feature_detected!("avx2")
                 && is_x86_feature_detected!("bmi1")
                 && is_x86_feature_detected!("bmi2")
                 && is_x86_feature_detected!("lzcnt")
                 && is_x86_feature_detected!("movbe")
-                && is_x86_feature_detected!("popcnt")
+                && is_x86_feature_detected!("popcnt");
+            is_usable.then(|| Avx2 { moves_bits_quickly: !is_amd_before_zen_3() })
         });
-        USABLE.then_some(Self(()))
+        *PROOF
     }
 
     /// Takes the proof for `with_avx2!`, and makes its closure `FnOnce` alone. Any other is called
@@ -33,6 +36,14 @@ impl Avx2 {
     pub fn kernel<R, F: FnOnce() -> R>(self, kernel: F) -> F {
         kernel
     }
+}
+
+/// Those CPUs have PDEP and PEXT as microcode, which takes several cycles for each bit.
+fn is_amd_before_zen_3() -> bool {
+    const ZEN_3_FAMILY: u32 = 0x19;
+    let (vendor, signature) = (__cpuid(0).ebx.to_le_bytes(), __cpuid(1).eax);
+    let family = (signature >> 8 & 0xf) + (signature >> 20 & 0xff);
+    matches!(&vendor, b"Auth" | b"Hygo") && family < ZEN_3_FAMILY
 }
 
 /// `with_avx2!(proof, call)` makes the call; whatever is inlined into it may use the instructions.
@@ -138,6 +149,34 @@ impl Simd for Avx2 {
             let words = _mm256_permutevar8x32_epi32(cast(words), _mm256_cvtepu8_epi32(places));
             (cast(_mm_cvtsi128_si64(bytes)), cast(words))
         }
+    }
+
+    #[inline(always)]
+    fn look_up_pairs(self, tables: &[[u8; 16]; 2], places: [u8; 32]) -> [u8; 32] {
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        unsafe {
+            let even = _mm256_shuffle_epi8(cast([tables[0]; 2]), cast(places));
+            let odd = _mm256_shuffle_epi8(cast([tables[1]; 2]), cast(places));
+            cast(_mm256_blendv_epi8(odd, even, _mm256_set1_epi16(0xff)))
+        }
+    }
+
+    #[inline(always)]
+    fn deposit_bits(self, bits: u64, mask: u64) -> u64 {
+        if !self.moves_bits_quickly {
+            return Portable.deposit_bits(bits, mask);
+        }
+        // SAFETY: `self` proves BMI2, and this instruction touches no memory.
+        unsafe { _pdep_u64(bits, mask) }
+    }
+
+    #[inline(always)]
+    fn extract_bits(self, word: u64, mask: u64) -> u64 {
+        if !self.moves_bits_quickly {
+            return Portable.extract_bits(word, mask);
+        }
+        // SAFETY: `self` proves BMI2, and this instruction touches no memory.
+        unsafe { _pext_u64(word, mask) }
     }
 
     /// A shuffle looks up sixteen entries, and yields zero for a negative index. So with the index

@@ -1,5 +1,5 @@
 //! What the stages of bwz share: the choice of vector instructions, batches of [`runs`], the
-//! [`matcher`] and [`varint`]s. It serves the bwz crates alone, and may change in any release.
+//! [`matcher`], [`histogram`]s and [`varint`]s. It serves the bwz crates alone, and may change in any release.
 //! [`Buffer`] and [`OutOfMemory`] are the exceptions: programs may name them by this path.
 //!
 //! The CPU is examined once. `BWZ_CPU=portable` in the environment turns every optional
@@ -11,6 +11,7 @@
 #[allow(unsafe_code)]
 mod avx2;
 mod compare;
+pub mod histogram;
 pub mod matcher;
 #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
 #[allow(unsafe_code)]
@@ -64,4 +65,25 @@ macro_rules! dispatch {
             break 'chosen $body;
         }
     };
+}
+
+/// `bytes`, all fetched by one load.
+///
+/// Where speculative store bypass is off, as in many virtual machines, a load waits until all earlier
+/// stores have their addresses. A loop that loads a byte and then stores to the counter that it names
+/// takes a load's latency for each byte there. With the bytes in a register, it takes that once.
+#[inline(always)]
+pub fn loaded_at_once(bytes: &[u8; 8]) -> [u8; 8] {
+    let word = u64::from_le_bytes(*bytes);
+    let byte = |place: u32| (word >> (8 * place)) as u8;
+    [byte(0), byte(1), byte(2), byte(3), byte(4), byte(5), byte(6), byte(7)]
+}
+
+/// The same for words: all are fetched before any is used.
+#[inline(always)]
+pub fn words_at_once(words: &[u32; 8]) -> [u32; 8] {
+    let words = *words;
+    // Without this the compiler moves each load down to its use.
+    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+    words
 }

@@ -41,6 +41,18 @@ fn mask_of_words(answer: impl Fn(usize) -> uint32x4_t) -> u64 {
 
 impl Simd for Neon {
     #[inline(always)]
+    fn look_up_pairs(self, tables: &[[u8; 16]; 2], places: [u8; 32]) -> [u8; 32] {
+        let [first, second]: [uint8x16_t; 2] = cast(*tables);
+        let [a, b]: [uint8x16_t; 2] = cast(places);
+        // SAFETY: `self` proves NEON, and these instructions touch no memory.
+        unsafe {
+            // As one table of 32 entries, in which the odd places are sixteen further on.
+            let (table, odd) = (uint8x16x2_t(first, second), cast([0x1000u16; 8]));
+            cast([vqtbl2q_u8(table, vorrq_u8(a, odd)), vqtbl2q_u8(table, vorrq_u8(b, odd))])
+        }
+    }
+
+    #[inline(always)]
     fn equal_bytes(self, a: &[u8; 64], b: &[u8; 64]) -> u64 {
         let (a, b): ([uint8x16_t; 4], [uint8x16_t; 4]) = (cast(*a), cast(*b));
         // SAFETY: `self` proves NEON, and these instructions touch no memory.

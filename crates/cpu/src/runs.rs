@@ -64,6 +64,18 @@ impl Runs {
         &mut self.values[..self.count]
     }
 
+    /// Each run's length.
+    pub fn lens(&self) -> &[u32] {
+        &self.lens[..self.count]
+    }
+
+    /// Makes it a batch of `count` runs, at most [`BATCH_LEN`]. Returns their values and lengths, which
+    /// are still to be written.
+    pub fn resize(&mut self, count: usize) -> (&mut [u8], &mut [u32]) {
+        self.count = count;
+        (&mut self.values[..count], &mut self.lens[..count])
+    }
+
     /// The sum of their lengths.
     #[inline(always)]
     pub fn total_len(&self) -> u64 {
@@ -117,7 +129,10 @@ fn find<S: Simd>(simd: S, bytes: &[u8], runs: &mut RunWriter) -> usize {
         if S::PACKS_QUICKLY {
             for (group, values) in these.as_chunks().0.iter().enumerate() {
                 let first_end = (at + 8 * group + 1) as u32;
-                let ends = [0, 1, 2, 3, 4, 5, 6, 7].map(|place| first_end + place);
+                let mut ends = [0, 1, 2, 3, 4, 5, 6, 7];
+                for end in &mut ends {
+                    *end += first_end;
+                }
                 runs.push_where(simd, (lasts >> (8 * group)) as u8, *values, ends);
             }
         } else {

@@ -30,12 +30,42 @@ pub trait Simd: Copy {
         (bytes, words)
     }
 
+    /// The entries at `places`, which are below sixteen: of the first table for the even ones, and of
+    /// the second for the odd ones.
+    #[inline(always)]
+    fn look_up_pairs(self, tables: &[[u8; 16]; 2], places: [u8; 32]) -> [u8; 32] {
+        std::array::from_fn(|at| tables[at % 2][usize::from(places[at] % 16)])
+    }
+
+    /// Deals `bits` out to the set bits of `mask`, lowest first. Each byte of `mask` is one less
+    /// than a power of two.
+    #[inline(always)]
+    fn deposit_bits(self, bits: u64, mask: u64) -> u64 {
+        u64::from_le_bytes(bits_before(mask).map(|before| (bits >> before) as u8)) & mask
+    }
+
+    /// The inverse of [`Self::deposit_bits`]: the bits of `word` under `mask`, closed up.
+    #[inline(always)]
+    fn extract_bits(self, word: u64, mask: u64) -> u64 {
+        let fields = (word & mask).to_le_bytes().into_iter().zip(bits_before(mask));
+        fields.fold(0, |bits, (field, before)| bits | u64::from(field) << before)
+    }
+
     /// Replaces each byte below 128 with the entry of `table` that it names.
     #[inline(always)]
     fn translate(self, table: &[u8; 128], bytes: &mut [u8]) {
         let whole: [u8; 256] = std::array::from_fn(|at| *table.get(at).unwrap_or(&(at as u8)));
         bytes.iter_mut().for_each(|byte| *byte = whole[usize::from(*byte)]);
     }
+}
+
+/// For each byte of `mask`, how many bits are set in the bytes below it.
+#[inline(always)]
+fn bits_before(mask: u64) -> [u8; 8] {
+    const ONES: u64 = u64::MAX / 255;
+    let twos = mask - (mask >> 1 & (0x55 * ONES));
+    let fours = (twos & (0x33 * ONES)) + (twos >> 2 & (0x33 * ONES));
+    ((fours + (fours >> 4)) & (0x0f * ONES)).wrapping_mul(ONES << 8).to_le_bytes()
 }
 
 /// The back end that runs on every CPU.
@@ -124,6 +154,16 @@ mod tests {
             let translated = bytes.map(|byte| *table.get(usize::from(byte)).unwrap_or(&byte));
             simd.translate(&table, &mut bytes);
             assert_eq!(bytes, translated);
+            let tables = [(); 2].map(|()| [(); 16].map(|()| rng.u8(..)));
+            let places = [(); 32].map(|()| rng.u8(..16));
+            let entries: [u8; 32] = std::array::from_fn(|at| tables[at % 2][places[at] as usize]);
+            assert_eq!(simd.look_up_pairs(&tables, places), entries);
+            let mask = u64::from_le_bytes([(); 8].map(|()| (255u16 >> rng.u8(..=8)) as u8));
+            let (word, places) = (rng.u64(..), || set_bits(mask).enumerate());
+            let extracted = places().fold(0, |bits, (to, from)| bits | (word >> from & 1) << to);
+            assert_eq!(simd.extract_bits(word, mask), extracted);
+            let deposited = places().fold(0, |bits, (from, to)| bits | (word >> from & 1) << to);
+            assert_eq!(simd.deposit_bits(word, mask), deposited);
             assert_eq!(listed(simd.top_bits(&x)), plain(&|i| x[i] >= 1 << 31));
         }
     }

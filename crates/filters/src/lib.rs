@@ -34,7 +34,6 @@ mod branches;
 mod cuts;
 mod detect;
 mod direction;
-mod entropy;
 mod filter_list;
 mod instructions;
 mod letters;

@@ -101,10 +101,18 @@ impl Tally {
     #[inline(always)]
     fn add(&mut self, group: &[u16], table: usize, amount: i32) {
         let counts = &mut self.symbols[table];
-        for (place, &symbol) in group.iter().enumerate() {
-            let count = &mut counts[usize::from(symbol) % SYMBOL_SLOTS][place % 2];
+        let mut add = |symbol: usize, place: usize| {
+            let count = &mut counts[symbol % SYMBOL_SLOTS][place % 2];
             *count = count.wrapping_add_signed(amount);
+        };
+        // Four symbols are one load, for the reason that `bwz_cpu::loaded_at_once` gives.
+        let (fours, rest) = group.as_chunks::<4>();
+        for four in fours {
+            let word = four.iter().rev().fold(0, |word, &symbol| word << 16 | u64::from(symbol));
+            let word = std::hint::black_box(word);
+            (0..4).for_each(|place| add((word >> (16 * place)) as usize, place));
         }
+        rest.iter().for_each(|&symbol| add(symbol.into(), 0));
     }
 
     /// Each table's count of each symbol.

@@ -15,6 +15,8 @@
 //! assert_eq!(&data, b"rdarcaaaabb");
 //! ```
 
+#[doc(hidden)]
+pub mod by_symbol;
 mod portable;
 #[cfg(any(
     target_arch = "x86_64",

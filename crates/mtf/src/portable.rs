@@ -1,5 +1,7 @@
 //! The list as plain bytes, with the first sixteen in one number.
 
+use crate::by_symbol::Buckets;
+
 /// Moves the entry at `rank`, which is `byte`, to the front. `front` stands for the first sixteen.
 #[inline(always)]
 fn move_to_front(front: &mut u128, list: &mut [u8; 256], rank: usize, byte: u8) {
@@ -52,4 +54,24 @@ pub(crate) fn inverse(data: &mut [u8], list: &mut [u8; 256]) {
         move_to_front(front, list, rank.into(), byte);
         byte
     });
+}
+
+/// The inverse of ranks by symbol: each step takes the front entry, and puts it back at its rank.
+/// With a rank of 256 it leaves the list, at whose end a zero comes in.
+pub(crate) fn merge(list: &mut [u8; 256], mut buckets: Buckets, bytes: &mut [u8], tags: &mut [u8]) {
+    let mut front = u128::from_le_bytes(*list.first_chunk().expect("16 of 256"));
+    for (byte, tag) in bytes.iter_mut().zip(tags) {
+        let depth;
+        (*byte, (*tag, depth)) = (front as u8, buckets.take(front as u8));
+        let rank = usize::from(depth) + 1;
+        if rank < 16 {
+            let (moved, kept) = (!(u128::MAX << (8 * rank)), u128::MAX << 8 << (8 * rank));
+            front = front >> 8 & moved | u128::from(*byte) << (8 * rank) | front & kept;
+        } else {
+            front = front >> 8 | u128::from(list[16]) << 120;
+            list.copy_within(17..=rank.min(255), 16);
+            list[rank.min(255)] = if rank < 256 { *byte } else { 0 };
+        }
+    }
+    list[..16].copy_from_slice(&front.to_le_bytes());
 }

@@ -18,6 +18,8 @@
 
 mod batches;
 pub mod byte_runs;
+#[doc(hidden)]
+pub mod run_symbols;
 mod zero_runs;
 
 #[doc(hidden)]

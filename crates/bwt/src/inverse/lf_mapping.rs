@@ -12,4 +12,4 @@ pub(super) trait LfMapping: Copy {
 }
 
 /// A run's rows are written this many at a time, needed or not. A table has that many to spare.
-pub(super) const ROWS_AT_ONCE: usize = 16;
+pub(crate) const ROWS_AT_ONCE: usize = 16;

@@ -17,6 +17,8 @@ mod words;
 use crate::{EntryPoints, Error};
 pub use column::Column;
 use lf_mapping::LfMapping;
+pub(crate) use lf_mapping::ROWS_AT_ONCE;
+pub(crate) use words::Counter;
 
 /// The scratch memory that a block of up to `len` bytes needs.
 pub(crate) const fn scratch_bytes(len: usize) -> usize {

@@ -30,7 +30,7 @@ impl LfMapping for Words<'_> {
 }
 
 /// Holds each byte's next word.
-pub(super) struct Counter([u32; 256]);
+pub(crate) struct Counter([u32; 256]);
 
 impl Counter {
     pub fn new() -> Self {
@@ -58,9 +58,14 @@ impl Counter {
         }
     }
 
-    pub fn finish<'a>(&'a mut self, words: &'a [u32]) -> Words<'a> {
+    /// Ends the counting, and returns the first row that starts with each byte.
+    pub fn starts(&mut self) -> &[u32; 256] {
         self.0.iter_mut().for_each(|word| *word >>= 8);
         histogram::counts_to_starts(&mut self.0);
-        Words { words, starts: &self.0 }
+        &self.0
+    }
+
+    pub(super) fn finish<'a>(&'a mut self, words: &'a [u32]) -> Words<'a> {
+        Words { words, starts: self.starts() }
     }
 }

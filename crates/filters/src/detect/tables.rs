@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use bwz_cpu::dispatch;
+use bwz_cpu::{dispatch, histogram};
 
 use super::{CHUNK_LEN, Trial, sample};
-use crate::entropy;
 use crate::rows::{Field, MAX_STRIDE, Rows};
 use crate::segment::{Filter, Segment};
 
@@ -103,7 +102,7 @@ fn best_differences(rows: &[u8], stride: usize, trial: &mut Trial) -> (usize, Ro
         for row in bytes[..whole_len].chunks_exact(stride) {
             counts.iter_mut().zip(row).for_each(|(counts, &byte)| counts[usize::from(byte)] += 1);
         }
-        counts.iter().map(entropy::of).collect()
+        counts.iter().map(|counts| histogram::entropy(counts)).collect()
     };
     let plain = column_costs(rows);
     let mut candidates = Vec::new();

@@ -10,6 +10,7 @@ use super::{GROUP_LEN, Shuffles};
 
 impl Shuffles for Avx2 {
     type Vector = __m128i;
+    type Row = __m256i;
 
     #[inline(always)]
     fn look_up(self, table: __m128i, places: [u8; 16]) -> __m128i {
@@ -65,5 +66,29 @@ impl Shuffles for Avx2 {
             }
         }
         tail.rows = cast(rows);
+    }
+
+    #[inline(always)]
+    fn repeated(self, byte: u8) -> Self::Row {
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        unsafe { _mm256_set1_epi8(byte as i8) }
+    }
+
+    #[inline(always)]
+    fn first_of_row(self, row: Self::Row) -> u8 {
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        unsafe { _mm256_cvtsi256_si32(row) as u8 }
+    }
+
+    #[inline(always)]
+    fn shifted(self, row: Self::Row, next: Self::Row) -> Self::Row {
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        unsafe { _mm256_alignr_epi8::<1>(_mm256_permute2x128_si256::<0x21>(row, next), row) }
+    }
+
+    #[inline(always)]
+    fn select(self, mask: Self::Row, chosen: Self::Row, other: Self::Row) -> Self::Row {
+        // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+        unsafe { _mm256_blendv_epi8(other, chosen, mask) }
     }
 }

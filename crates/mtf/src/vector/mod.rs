@@ -3,6 +3,7 @@
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
 mod avx2;
+mod merge;
 #[cfg(target_arch = "aarch64")]
 #[allow(unsafe_code)]
 mod neon;
@@ -10,6 +11,7 @@ mod recency;
 mod slots;
 mod tail;
 
+pub(crate) use merge::merge;
 pub(crate) use recency::forward;
 pub(crate) use slots::inverse;
 use tail::Tail;
@@ -21,6 +23,8 @@ const GROUP_LEN: usize = 64;
 pub(crate) trait Shuffles: bwz_cpu::Simd {
     /// Sixteen bytes.
     type Vector: bytemuck::Pod;
+    /// Thirty-two bytes.
+    type Row: bytemuck::Pod;
 
     /// The entries of `table` at `places`, which are below sixteen.
     fn look_up(self, table: Self::Vector, places: [u8; 16]) -> Self::Vector;
@@ -33,4 +37,11 @@ pub(crate) trait Shuffles: bwz_cpu::Simd {
     fn first(self, vector: Self::Vector) -> u8;
     /// Moves the entries before `rank` one place on, over that one. The last of `front` comes in first.
     fn shift_tail(self, tail: &mut Tail, rank: u8, front: Self::Vector);
+
+    fn repeated(self, byte: u8) -> Self::Row;
+    fn first_of_row(self, row: Self::Row) -> u8;
+    /// Without its first byte, and with the first of `next` at its end.
+    fn shifted(self, row: Self::Row, next: Self::Row) -> Self::Row;
+    /// The bytes of `chosen` where `mask` has all ones, and those of `other` where it has zeros.
+    fn select(self, mask: Self::Row, chosen: Self::Row, other: Self::Row) -> Self::Row;
 }

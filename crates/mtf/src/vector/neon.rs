@@ -10,6 +10,7 @@ use super::{GROUP_LEN, Shuffles};
 
 impl Shuffles for Neon {
     type Vector = uint8x16_t;
+    type Row = [uint8x16_t; 2];
 
     #[inline(always)]
     fn look_up(self, table: uint8x16_t, places: [u8; 16]) -> uint8x16_t {
@@ -57,5 +58,29 @@ impl Shuffles for Neon {
             }
         }
         tail.rows = cast(rows);
+    }
+
+    #[inline(always)]
+    fn repeated(self, byte: u8) -> Self::Row {
+        // SAFETY: `self` proves NEON, and these instructions touch no memory.
+        unsafe { [vdupq_n_u8(byte); 2] }
+    }
+
+    #[inline(always)]
+    fn first_of_row(self, row: Self::Row) -> u8 {
+        // SAFETY: `self` proves NEON, and these instructions touch no memory.
+        unsafe { vgetq_lane_u8::<0>(row[0]) }
+    }
+
+    #[inline(always)]
+    fn shifted(self, row: Self::Row, next: Self::Row) -> Self::Row {
+        // SAFETY: `self` proves NEON, and these instructions touch no memory.
+        unsafe { [vextq_u8::<1>(row[0], row[1]), vextq_u8::<1>(row[1], next[0])] }
+    }
+
+    #[inline(always)]
+    fn select(self, mask: Self::Row, chosen: Self::Row, other: Self::Row) -> Self::Row {
+        // SAFETY: `self` proves NEON, and these instructions touch no memory.
+        unsafe { [vbslq_u8(mask[0], chosen[0], other[0]), vbslq_u8(mask[1], chosen[1], other[1])] }
     }
 }

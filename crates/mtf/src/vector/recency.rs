@@ -4,6 +4,10 @@
 //! has passed, less the stale occurrences in it. Counting those takes no search and no branch, and the
 //! same few steps for any rank.
 
+use std::mem::replace;
+
+use bwz_cpu::loaded_at_once;
+
 use super::Shuffles;
 
 /// Times are counted afresh after so many bytes. The list's entries have the 256 times before those.
@@ -21,29 +25,71 @@ static EARLIER: [[u8; WORDS]; WORDS] = {
     rows
 };
 
+/// A bit for each stale time; and for each word, how many the later words have, modulo 256.
+struct Stale<'a, S: Shuffles> {
+    words: &'a mut [u64; WORDS],
+    later: S::Vector,
+    now: u16,
+}
+
+impl<S: Shuffles> Stale<'_, S> {
+    /// The rank of the byte that last occurred at `time`.
+    #[inline(always)]
+    fn rank(&self, time: u16) -> u8 {
+        let (word, later): (_, [u8; WORDS]) = (word_of(time), bytemuck::cast(self.later));
+        let in_word = (self.words[word] >> (time % 64)).count_ones() as u8;
+        ((self.now - time - 1) as u8).wrapping_sub(in_word).wrapping_sub(later[word])
+    }
+
+    /// The same for a byte that comes again now.
+    #[inline(always)]
+    fn renew(&mut self, cpu: S, time: u16) -> u8 {
+        let rank = self.rank(time);
+        self.words[word_of(time)] |= 1 << (time % 64);
+        self.later = cpu.sum(self.later, EARLIER[word_of(time)]);
+        self.now += 1;
+        rank
+    }
+}
+
+#[inline(always)]
+fn word_of(time: u16) -> usize {
+    usize::from(time / 64) % WORDS
+}
+
 #[inline(always)]
 pub(crate) fn forward<S: Shuffles>(cpu: S, data: &mut [u8], list: &mut [u8; 256]) {
     for chunk in data.chunks_mut(CHUNK_LEN) {
         let mut times = [0u16; 256];
-        (0..).zip(list.iter().rev()).for_each(|(time, &byte)| times[usize::from(byte)] = time);
-        // A bit for each stale time; and for each word, how many the later words have, modulo 256.
-        let (mut stale, mut later) = ([0u64; WORDS], <S::Vector as bytemuck::Zeroable>::zeroed());
-        let word_of = |time: u16| usize::from(time / 64) % WORDS;
-        let rank = |time: u16, now: u16, stale: &[u64; WORDS], later: S::Vector| {
-            let later: [u8; WORDS] = bytemuck::cast(later);
-            let in_word = (stale[word_of(time)] >> (time % 64)).count_ones() as u8;
-            ((now - time - 1) as u8).wrapping_sub(in_word).wrapping_sub(later[word_of(time)])
-        };
-        let mut now = 256;
-        for byte in chunk {
-            let time = std::mem::replace(&mut times[usize::from(*byte)], now);
-            *byte = rank(time, now, &stale, later);
-            stale[word_of(time)] |= 1 << (time % 64);
-            later = cpu.sum(later, EARLIER[word_of(time)]);
-            now += 1;
+        // Eight bytes take each step together, for the reason that `loaded_at_once` gives.
+        for (eight, bytes) in (0..).zip(list.as_chunks().0) {
+            for (at, byte) in (0..).zip(loaded_at_once(bytes)) {
+                times[usize::from(byte)] = 255 - 8 * eight - at;
+            }
         }
-        for (byte, time) in times.into_iter().enumerate() {
-            list[usize::from(rank(time, now, &stale, later))] = byte as u8;
+        let later = bytemuck::Zeroable::zeroed();
+        let mut stale = Stale::<S> { words: &mut [0; WORDS], later, now: 256 };
+        let (groups, rest) = chunk.as_chunks_mut();
+        for group in groups {
+            let (bytes, mut last_times) = (loaded_at_once(group), [0; 8]);
+            for at in 0..8 {
+                last_times[at] = replace(&mut times[usize::from(bytes[at])], stale.now + at as u16);
+            }
+            for at in 0..8 {
+                group[at] = stale.renew(cpu, last_times[at]);
+            }
+        }
+        for byte in rest {
+            *byte = stale.renew(cpu, replace(&mut times[usize::from(*byte)], stale.now));
+        }
+        let mut ranks = [0; 256];
+        for (rank, &time) in ranks.iter_mut().zip(&times) {
+            *rank = stale.rank(time);
+        }
+        for (eight, ranks) in ranks.as_chunks().0.iter().enumerate() {
+            for (at, rank) in loaded_at_once(ranks).into_iter().enumerate() {
+                list[usize::from(rank)] = (8 * eight + at) as u8;
+            }
         }
     }
 }

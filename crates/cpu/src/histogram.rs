@@ -1,0 +1,48 @@
+//! Counting bytes, and what follows from the counts.
+
+/// How often each byte occurs.
+pub fn count(bytes: &[u8]) -> [u32; 256] {
+    let mut total = [0; 256];
+    // With one table, each byte of a run would wait for the increment before it.
+    let (words, rest) = if bytes.len() < 2048 { (&[][..], bytes) } else { bytes.as_chunks::<8>() };
+    if !words.is_empty() {
+        let mut tables = [[0u32; 256 + 8]; 8];
+        for word in words {
+            for (table, byte) in tables.iter_mut().zip(crate::loaded_at_once(word)) {
+                table[usize::from(byte)] += 1;
+            }
+        }
+        total = std::array::from_fn(|byte| tables.iter().map(|table| table[byte]).sum());
+    }
+    for &byte in rest {
+        total[usize::from(byte)] += 1;
+    }
+    total
+}
+
+/// Replaces each count with the sum of those before it.
+pub fn counts_to_starts(counts: &mut [u32]) {
+    let mut sum = 0;
+    for count in counts {
+        sum += std::mem::replace(count, sum);
+    }
+}
+
+/// One bit, in the unit of [`entropy`].
+pub const BIT: u64 = 1 << 12;
+
+/// `log2(value)` for a value above zero, within a hundredth of a bit.
+fn log2(value: u32) -> u64 {
+    let whole = value.ilog2();
+    let fraction = (u64::from(value) * BIT) >> whole & (BIT - 1);
+    // The fraction's bits, bent by a parabola towards the logarithm's curve.
+    u64::from(whole) * BIT + fraction + fraction * (BIT - fraction) * 89 / (256 * BIT)
+}
+
+/// What bytes with these counts would cost, each coded by its frequency. It is all integers, so that
+/// every machine makes the same choices.
+pub fn entropy(counts: &[u32]) -> u64 {
+    let weighted = |count: u32| u64::from(count) * log2(count.max(1));
+    weighted(counts.iter().sum())
+        .saturating_sub(counts.iter().copied().filter(|&count| count > 1).map(weighted).sum())
+}
