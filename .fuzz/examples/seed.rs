@@ -69,7 +69,7 @@ fn methods(corpus: &mut Corpus) -> Result {
         let [low, high] = (data.len() as u16).to_le_bytes();
         for stage in 0..8 {
             let input = if stage == 4 { &coded[..len] } else { data };
-            corpus.save(&["stages"], &[&[stage, low, high, 255], input].concat())?;
+            corpus.save(&["stages", "by_symbol"], &[&[stage, low, high, 255], input].concat())?;
         }
     }
     Ok(())
@@ -138,15 +138,17 @@ fn frames(corpus: &mut Corpus) -> Result {
 
 /// Kinds of blocks that the encoder chooses only for long data.
 fn long_blocks(corpus: &mut Corpus) -> Result {
-    const INTERLEAVED_HUFFMAN: u8 = 5;
     const REDUCED: u8 = 7;
+    const BY_SYMBOL: u8 = 8;
+    const SORT_TRANSFORM: u8 = 9;
     let passage = bwz_samples::text(4000, 1);
     let repeats = (0..60).flat_map(|part| &passage[part * 997 % 3000..][..500 + part]);
     let many_matches = passage.iter().chain(repeats).copied().collect();
     for (data, level, kind) in [
         (words(14_000, 1), 1, REDUCED),
         (many_matches, 1, REDUCED),
-        (words(53_000, 1), 4, INTERLEAVED_HUFFMAN),
+        (bwz_samples::few_symbols(110_000, 2, 1), 4, BY_SYMBOL),
+        (bwz_samples::few_symbols(60_000, 2, 1), 1, SORT_TRANSFORM),
     ] {
         let file = EncoderOptions::new().level(level).compress(&data)?;
         assert!(

@@ -56,6 +56,7 @@ fn the_plain_decoder_finds_every_part_of_the_format_in_the_golden_files() {
         ],
         &["operands among matches", "padding", "parity", "interleaved", "cumulative"],
         &["reduced", "coded cuts", "pairs", "escape"],
+        &["by symbol", "sort transform", "several sections", "long runs"],
         &[
             "frame",
             "settings",
@@ -145,7 +146,7 @@ fn streams_of_other_encoders_come_back_and_most_are_predicted() {
     assert!(sizes.values().all(|size| size - least < least / 25), "{sizes:?}");
 }
 
-/// Code, text and a repeat, in blocks long enough to be interleaved.
+/// Code, text and a repeat, in blocks long enough for every method.
 fn varied() -> Vec<u8> {
     let text = bwz_samples::text(400_000, 2);
     let kinds = bwz_samples::every_kind(20_000, 3).into_iter().flat_map(|(_, data)| data).collect();
@@ -156,7 +157,7 @@ fn varied() -> Vec<u8> {
 fn every_new_file_gets_the_best_methods_and_the_plain_decoder_reads_them() {
     let (data, new) = (varied(), EncoderOptions::new);
     for options in [new(), new().usual_window(), new().rsyncable(true)] {
-        for (level, method) in [(4, "interleaved"), (7, "cumulative")] {
+        for (level, method) in [(1, "sort transform"), (4, "by symbol"), (7, "cumulative")] {
             let plain::Decoded { data: back, features, .. } =
                 plain::decode(&options.clone().level(level).compress(&data).unwrap());
             assert!(

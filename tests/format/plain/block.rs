@@ -1,7 +1,20 @@
 //! "A block's payload"
 
 use super::filters::FilterList;
-use super::{Features, Input, arithmetic, cumulative, huffman, reduced};
+use super::{Features, Input, arithmetic, by_symbol, cumulative, huffman, reduced};
+
+const METHODS: [&str; 10] = [
+    "stored",
+    "huffman",
+    "lean",
+    "rich",
+    "",
+    "interleaved",
+    "cumulative",
+    "",
+    "by symbol",
+    "sort transform",
+];
 
 pub fn decode(
     mut kind: u64,
@@ -21,9 +34,7 @@ pub fn decode(
         pairs = reduced::Pairs::read(&mut input);
         kind = input.little_endian(1);
     }
-    features.insert(
-        ["stored", "huffman", "lean", "rich", "", "interleaved", "cumulative"][kind as usize],
-    );
+    features.insert(METHODS[kind as usize]);
     let (stored_len, literal_len) = filter_list.stored_and_literal_lens();
     let k = pairs.as_ref().map_or(literal_len, |pairs| pairs.symbol_count);
     let unshifted =
@@ -32,7 +43,14 @@ pub fn decode(
     let (stored, literals);
     if kind == 0 {
         (stored, literals) = (unshifted(input.take(stored_len)), unshifted(input.0));
+    } else if kind == 9 {
+        let (parameters, primary) =
+            (by_symbol::Parameters::read(&mut input, features), input.size());
+        stored = unshifted(input.take(stored_len));
+        let column = by_symbol::decode(parameters, input, features);
+        literals = by_symbol::invert_sort_transform(&column, primary);
     } else {
+        let buckets = (kind == 8).then(|| by_symbol::Parameters::read(&mut input, features));
         let streams = if kind == 5 { 4 } else { 1 };
         let set = matches!(kind, 1 | 5).then(|| huffman::Parameters::read(&mut input, streams));
         let parts = match kind {
@@ -46,10 +64,11 @@ pub fn decode(
         features.extend((pieces[0].rows.len() > 1).then_some("several entry points"));
         features.extend((parts > 1).then_some("several parts"));
         stored = unshifted(input.take(stored_len));
-        let column = match set {
-            Some(parameters) => huffman::decode(parameters, input.0, features),
-            None if kind == 6 => cumulative::decode([input.take(coded_lens[0]), input.0], k),
-            None => coded_lens.into_iter().fold(Vec::new(), |column, coded_len| {
+        let column = match (set, buckets) {
+            (_, Some(parameters)) => by_symbol::decode(parameters, input, features),
+            (Some(parameters), _) => huffman::decode(parameters, input.0, features),
+            _ if kind == 6 => cumulative::decode([input.take(coded_lens[0]), input.0], k),
+            _ => coded_lens.into_iter().fold(Vec::new(), |column, coded_len| {
                 let len = k.div_ceil(parts).min(k - column.len());
                 [column, arithmetic::decode(kind == 3, input.take(coded_len), len)].concat()
             }),

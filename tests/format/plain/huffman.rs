@@ -13,14 +13,19 @@ pub struct Parameters {
 
 impl Parameters {
     pub fn read(input: &mut Input, streams: usize) -> Self {
-        let set_bits = |word: u64| (0..16u8).filter(move |bit| word >> (15 - bit) & 1 == 1);
-        let mut members = Vec::new();
-        for range in set_bits(input.big_endian(2)) {
-            members.extend(set_bits(input.big_endian(2)).map(|byte| 16 * range + byte));
-        }
+        let members = set(input);
         let symbol_count = input.size();
         Self { members, symbol_count, stream_lens: (1..streams).map(|_| input.size()).collect() }
     }
+}
+
+pub fn set(input: &mut Input) -> Vec<u8> {
+    let set_bits = |word: u64| (0..16u8).filter(move |bit| word >> (15 - bit) & 1 == 1);
+    let mut members = Vec::new();
+    for range in set_bits(input.big_endian(2)) {
+        members.extend(set_bits(input.big_endian(2)).map(|byte| 16 * range + byte));
+    }
+    members
 }
 
 /// The symbol of each length and codeword.

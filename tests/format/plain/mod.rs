@@ -3,6 +3,7 @@
 
 mod arithmetic;
 mod block;
+mod by_symbol;
 mod cumulative;
 mod deflate;
 mod far;
@@ -103,7 +104,7 @@ fn stream<'a>(
         let mut payload = input.take(payload_len as usize);
         assert_eq!((offset, payload_crc), (data.len() as u64, crc(payload)));
         match kind {
-            0..=7 | 0x40..=0x47 => {
+            0..=9 | 0x40..=0x49 => {
                 if kind >= 0x40 {
                     frames.add_table(&mut payload, data.len());
                 }

@@ -33,7 +33,6 @@ pub(crate) fn smallest_payload(
     workspace: &mut Workspace,
 ) -> Result<Payload, Error> {
     let (len, filters) = (block.len(), Preparation::Filters(search, addresses));
-    let method = method.for_len(len);
     if filters.is_quick() {
         return Ok(Payload::encode(block, filters, method, workspace)?.0);
     }

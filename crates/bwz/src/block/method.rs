@@ -4,7 +4,7 @@
 use bwz_arith::Model;
 use bwz_huffman::parts::INTERLEAVED;
 
-use super::chain::{Chain, arithmetic, cumulative, huffman};
+use super::chain::{Chain, arithmetic, by_symbol, cumulative, huffman, sort_transform};
 use crate::error::BlockError;
 
 /// Makes [`Method`] from lines of the form `number: Name => chain`.
@@ -43,16 +43,12 @@ methods! {
     6: Cumulative => Some(&cumulative::Cumulative),
     /// One of the others, after a [`reduction`](super::reduction).
     7: Reduced => None,
+    8: BySymbol => Some(&by_symbol::BySymbol),
+    9: SortTransform => Some(&sort_transform::SortTransform),
 }
 
 impl Method {
     pub fn number(self) -> u8 {
         self as u8
-    }
-
-    /// This method, or the one that it names for a block as short as `len` bytes.
-    pub(super) fn for_len(self, len: usize) -> Self {
-        let stand_in = self.chain().and_then(|chain| chain.stand_in(len));
-        stand_in.map_or(self, |method| method.for_len(len))
     }
 }

@@ -40,10 +40,10 @@ impl Payload {
             .filter(|coded| coded.parameters.len() + coded.code_len < symbols.len());
 
         let mut head = Vec::new();
-        let method =
-            prepared.write(if coded.is_some() { method } else { Method::Stored }, &mut head);
+        let used = coded.as_ref().map_or(Method::Stored, |coded| coded.stand_in.unwrap_or(method));
+        let method = prepared.write(used, &mut head);
         let (plain_len, code_len) = match coded {
-            Some(Coded { parameters, code_len }) => {
+            Some(Coded { parameters, code_len, .. }) => {
                 head.extend(parameters);
                 (stored_len, code_len)
             }

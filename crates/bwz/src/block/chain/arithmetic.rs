@@ -30,7 +30,7 @@ impl Chain for Arithmetic {
         write_numbers(&[lens.len()], &mut parameters);
         write_numbers(&lens, &mut parameters);
         pieces.write(code_len, &mut parameters);
-        Some(Coded { parameters, code_len })
+        Some(Coded::new(parameters, code_len))
     }
 
     fn inverse(

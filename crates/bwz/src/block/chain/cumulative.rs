@@ -29,7 +29,7 @@ impl Chain for Cumulative {
         let (mut parameters, code_len) = (Vec::new(), bytes_len + lens_len);
         write_numbers(&[bytes_len], &mut parameters);
         pieces.write(code_len, &mut parameters);
-        Some(Coded { parameters, code_len })
+        Some(Coded::new(parameters, code_len))
     }
 
     fn inverse(

@@ -9,26 +9,22 @@ use byteorder::{BigEndian, ReadBytesExt};
 
 use super::pieces::Pieces;
 use super::{Chain, Coded, Source, write_numbers};
-use crate::block::{Method, alphabet_map};
+use crate::block::alphabet_map;
 use crate::runtime::Scratch;
-
-/// Interleaving costs about ten bytes, and a shorter block is decoded in no time either way.
-const MIN_INTERLEAVED_LEN: usize = 256 << 10;
 
 pub(in crate::block) struct Huffman {
     pub streams: usize,
 }
 
-impl Chain for Huffman {
-    fn forward(
+impl Huffman {
+    /// The stages after the transform, whose last column is in `room`.
+    pub(super) fn code_column(
         &self,
-        literals: &[u8],
+        pieces: Pieces,
         room: &mut [u8],
         effort: Effort,
         scratch: &mut Scratch,
     ) -> Option<Coded> {
-        let pieces = Pieces::bwt_forward(literals, room, scratch);
-
         let alphabet = Alphabet::of(room);
         let symbols = scratch.large.scratch(bwz_rle::max_symbols(room.len()));
         let count = column_to_symbols(room, &alphabet, symbols);
@@ -41,7 +37,20 @@ impl Chain for Huffman {
         write_numbers(&[count], &mut parameters);
         write_numbers(&lens[..self.streams - 1], &mut parameters);
         pieces.write(code_len, &mut parameters);
-        Some(Coded { parameters, code_len })
+        Some(Coded::new(parameters, code_len))
+    }
+}
+
+impl Chain for Huffman {
+    fn forward(
+        &self,
+        literals: &[u8],
+        room: &mut [u8],
+        effort: Effort,
+        scratch: &mut Scratch,
+    ) -> Option<Coded> {
+        let pieces = Pieces::bwt_forward(literals, room, scratch);
+        self.code_column(pieces, room, effort, scratch)
     }
 
     /// Each batch goes through all stages while it is in cache, and the column is never written out.
@@ -69,10 +78,6 @@ impl Chain for Huffman {
             Some(symbols_left == 0)
         })?;
         huffman.finish().ok()
-    }
-
-    fn stand_in(&self, len: usize) -> Option<Method> {
-        (self.streams > 1 && len < MIN_INTERLEAVED_LEN).then_some(Method::Huffman)
     }
 }
 

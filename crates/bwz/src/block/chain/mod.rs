@@ -1,12 +1,15 @@
-//! The chain of stages of each method, and its inverse. Start at [`huffman`].
+//! The chain of stages of each method, and its inverse. Start at [`by_symbol`], the default.
 //!
 //! Rotations are sorted by what follows a symbol. Sorting by what precedes it gains nothing.
 
 pub(super) mod arithmetic;
+pub(super) mod by_symbol;
 pub(super) mod cumulative;
 pub(super) mod huffman;
 mod parts;
 mod pieces;
+mod run_code;
+pub(super) mod sort_transform;
 
 use bwz_cpu::varint;
 use bwz_huffman::parts::Effort;
@@ -33,11 +36,6 @@ pub(super) trait Chain {
     fn suits_pairs(&self, _literals: &[u8]) -> bool {
         true
     }
-
-    /// The method to use instead, if `len` bytes are too few to pay for this one's parameters.
-    fn stand_in(&self, _len: usize) -> Option<Method> {
-        None
-    }
 }
 
 /// What a chain wrote.
@@ -45,6 +43,14 @@ pub(super) struct Coded {
     /// What the inverse must be told beside the code.
     pub parameters: Vec<u8>,
     pub code_len: usize,
+    /// The method that the chain left the work to, if the literals did not suit it.
+    pub stand_in: Option<Method>,
+}
+
+impl Coded {
+    fn new(parameters: Vec<u8>, code_len: usize) -> Self {
+        Self { parameters, code_len, stand_in: None }
+    }
 }
 
 /// The end of a payload: a chain's parameters, the incompressible bytes, and the code.

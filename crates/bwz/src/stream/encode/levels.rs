@@ -10,12 +10,12 @@ use crate::options::Repertoire;
 /// the effort for its filters. Up to level 8, a block can be decoded in the memory that compressing
 /// the smaller size takes.
 const LEVELS: [(usize, usize, Method, Effort); 9] = [
-    (512, 512, Method::InterleavedHuffman, Effort::Quick),
-    (1 << 10, 1 << 10, Method::InterleavedHuffman, Effort::Usual),
-    (2 << 10, 2 << 10, Method::InterleavedHuffman, Effort::Usual),
-    (4 << 10, 3 << 10, Method::InterleavedHuffman, Effort::Usual),
-    (6 << 10, 5 << 10, Method::InterleavedHuffman, Effort::Usual),
-    (10 << 10, 8 << 10, Method::InterleavedHuffman, Effort::Usual),
+    (512, 512, Method::SortTransform, Effort::Quick),
+    (1 << 10, 1 << 10, Method::SortTransform, Effort::Usual),
+    (2 << 10, 2 << 10, Method::SortTransform, Effort::Usual),
+    (4 << 10, 3 << 10, Method::BySymbol, Effort::Usual),
+    (6 << 10, 5 << 10, Method::BySymbol, Effort::Usual),
+    (10 << 10, 8 << 10, Method::BySymbol, Effort::Usual),
     (8 << 10, 6 << 10, Method::Cumulative, Effort::Thorough),
     (12 << 10, 12 << 10, Method::Rich, Effort::Thorough),
     (64 << 10, 32 << 10, Method::Rich, Effort::Thorough),
@@ -30,20 +30,25 @@ pub(super) struct Level {
 
 pub(super) fn level(number: u32, repertoire: Repertoire) -> Level {
     let (kib, lean_kib, method, effort) = LEVELS[number as usize - 1];
-    // Each match breaks the contexts around it, and the arithmetic coders make more of those.
-    let min_lens = match effort {
-        Effort::Thorough => MinLens { far: 192, far_text: 192, near: 500, expected: 192 },
-        _ => MinLens { far: 96, far_text: 320, near: 400, expected: 64 },
-    };
     let level = Level {
         block_len: kib << 10,
         lean_len: lean_kib << 10,
         coding: BlockParameters { search: Search::of_all(effort), method },
-        min_lens,
+        min_lens: min_lens(method),
     };
     match repertoire {
         Repertoire::Full => level,
         Repertoire::Release1 => for_release_1(number, level),
+    }
+}
+
+/// Each match breaks the contexts around it, and the arithmetic coders make more of those.
+fn min_lens(method: Method) -> MinLens {
+    match method {
+        Method::Lean | Method::Cumulative | Method::Rich => {
+            MinLens { far: 192, far_text: 192, near: 500, expected: 192 }
+        }
+        _ => MinLens { far: 96, far_text: 320, near: 400, expected: 64 },
     }
 }
 
@@ -56,5 +61,6 @@ fn for_release_1(number: u32, level: Level) -> Level {
     };
     let search = Search::of_first_filters(level.coding.search.effort);
     // bwz 1.0 sets more memory aside for a block, and must still fit the limits that it did.
-    Level { block_len: level.lean_len, coding: BlockParameters { search, method }, ..level }
+    let coding = BlockParameters { search, method };
+    Level { block_len: level.lean_len, coding, min_lens: min_lens(method), ..level }
 }
