@@ -54,7 +54,11 @@ fn chain(criterion: &mut Criterion) {
 
 fn kinds(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("kinds");
-    for (kind, data) in bwz_samples::every_kind(LEN, 1) {
+    // The first goes column by column, and the second is coded by LZ77.
+    let table = bwz_samples::gauges(LEN, 200, 10, 1);
+    let one_line = table.iter().copied().filter(|&byte| byte != b'\n').collect();
+    let readings = [("gauges", table), ("gauges in one line", one_line)];
+    for (kind, data) in bwz_samples::every_kind(LEN, 1).into_iter().chain(readings) {
         for format in [Format::Bwz, Format::Bz2] {
             let name = format!("{}/{kind}", format.extension());
             both_ways(&mut group, &name, EncoderOptions::new().format(format), &data);

@@ -141,6 +141,7 @@ fn long_blocks(corpus: &mut Corpus) -> Result {
     const REDUCED: u8 = 7;
     const BY_SYMBOL: u8 = 8;
     const SORT_TRANSFORM: u8 = 9;
+    const LZ77: u8 = 10;
     let passage = bwz_samples::text(4000, 1);
     let repeats = (0..60).flat_map(|part| &passage[part * 997 % 3000..][..500 + part]);
     let many_matches = passage.iter().chain(repeats).copied().collect();
@@ -149,6 +150,7 @@ fn long_blocks(corpus: &mut Corpus) -> Result {
         (many_matches, 1, REDUCED),
         (bwz_samples::few_symbols(110_000, 2, 1), 4, BY_SYMBOL),
         (bwz_samples::few_symbols(60_000, 2, 1), 1, SORT_TRANSFORM),
+        (bwz_samples::gauges(12_000, 100, 10, 1), 4, LZ77),
     ] {
         let file = EncoderOptions::new().level(level).compress(&data)?;
         assert!(

@@ -57,6 +57,7 @@ fn the_plain_decoder_finds_every_part_of_the_format_in_the_golden_files() {
         &["operands among matches", "padding", "parity", "interleaved", "cumulative"],
         &["reduced", "coded cuts", "pairs", "escape"],
         &["by symbol", "sort transform", "several sections", "long runs"],
+        &["lz77", "several stretches", "fields"],
         &[
             "frame",
             "settings",

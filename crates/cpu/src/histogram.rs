@@ -46,3 +46,10 @@ pub fn entropy(counts: &[u32]) -> u64 {
     weighted(counts.iter().sum())
         .saturating_sub(counts.iter().copied().filter(|&count| count > 1).map(weighted).sum())
 }
+
+/// The same for counts that are a sample. Those look more uneven than the whole is, by 1 / (2 ln 2) bits
+/// for each value that occurs, which is added here.
+pub fn entropy_of_sample(counts: &[u32]) -> u64 {
+    let values = counts.iter().filter(|&&count| count > 0).count() as u64;
+    entropy(counts) + values.saturating_sub(1) * BIT * 72 / 100
+}

@@ -55,30 +55,9 @@ pub(crate) fn restore(
             let bytes = stored.split_off(..cut.len as usize).expect("as long as the list says");
             block[span(cut)].copy_from_slice(bytes);
         } else {
-            copy_match(block, span(cut), cut.distance as usize);
+            cut.copy_within(block);
         }
         done = cut.end();
     }
     literals(&mut block[done..])
-}
-
-/// May spoil the bytes after `span`.
-#[inline(always)]
-fn copy_match(block: &mut [u8], span: Range<usize>, distance: usize) {
-    /// Most matches are no longer, and a fixed length spares a branch that cannot be predicted.
-    const SHORT: usize = 128;
-    let (source, mut at) = (span.start - distance, span.start);
-    let (before, after) = block.split_at_mut(at);
-    if let (Some(bytes), Some(room), ..=SHORT) =
-        (before[source..].first_chunk::<SHORT>(), after.first_chunk_mut(), span.len())
-    {
-        *room = *bytes;
-        return;
-    }
-    // A match may overlap its source. Each turn then doubles what there is to copy from.
-    while at < span.end {
-        let len = (at - source).min(span.end - at);
-        block.copy_within(source..source + len, at);
-        at += len;
-    }
 }

@@ -6,6 +6,7 @@ use bwz_cpu::varint;
 
 use crate::Error;
 use crate::cuts::{self, Cut};
+use crate::fields::{Fields, MAX_COLUMNS};
 use crate::operands::{Operands, STREAMS};
 use crate::rows::{Field, MAX_STRIDE, Rows};
 use crate::segment::{Filter, Segment};
@@ -18,6 +19,7 @@ const ARM64: u8 = 1;
 const ROWS: u8 = 2;
 const LINES: u8 = 3;
 const OPERANDS: u8 = 4;
+const FIELDS: u8 = 5;
 
 /// The filters that [`forward`](crate::forward) applied to one block.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -130,6 +132,11 @@ fn write_filter(output: &mut Vec<u8>, filter: Filter) {
             output.extend([OPERANDS, u8::from(converts_calls) | u8::from(converts_data) << 1]);
             counts.into_iter().for_each(|count| varint::write(output, count as u64));
         }
+        Filter::Fields(Fields { delimiter, columns }) => {
+            output.push(FIELDS);
+            varint::write(output, delimiter.into());
+            varint::write(output, columns as u64);
+        }
         Filter::Lines(width) => {
             output.push(LINES);
             varint::write(output, width as u64);
@@ -164,6 +171,11 @@ fn read_filter(input: &mut &[u8], span_len: usize) -> Result<Filter, Error> {
                 converts_data: flags & 2 != 0,
                 counts,
             }))
+        }
+        FIELDS => {
+            let (delimiter, columns) =
+                (number(input, 255)? as u8, number(input, MAX_COLUMNS.min(span_len))?);
+            require(columns >= 2).map(|()| Filter::Fields(Fields { delimiter, columns }))
         }
         unknown => Err(Error::UnknownFilter(unknown)),
     }

@@ -3,7 +3,8 @@
 //! [`forward`] works in three steps, and notes each in a [`FilterList`]:
 //!
 //! 1. It rewrites *segments* of the block: branch targets in machine code become absolute, tables
-//!    and samples become differences, line breaks leave fixed-width sequences.
+//!    and samples become differences, line breaks leave fixed-width sequences, delimited text goes
+//!    column by column.
 //! 2. It *cuts* out near matches, which need no bytes, and incompressible spans, which are stored.
 //! 3. If the remaining *literals* are text, it reorders the alphabet so that similar letters sort
 //!    together.
@@ -34,6 +35,7 @@ mod branches;
 mod cuts;
 mod detect;
 mod direction;
+mod fields;
 mod filter_list;
 mod instructions;
 mod letters;

@@ -26,17 +26,19 @@ pub struct Search {
     pub has_coded_cuts: bool,
     /// Whether the operands of x86-64 code may go into streams of their own.
     pub splits_operands: bool,
+    /// Whether delimited text may go column by column.
+    pub splits_fields: bool,
 }
 
 impl Search {
     /// For every filter. `cost` must then count bytes.
     pub const fn of_all(effort: Effort) -> Self {
-        Self { effort, has_coded_cuts: true, splits_operands: true }
+        Self { effort, has_coded_cuts: true, splits_operands: true, splits_fields: true }
     }
 
     /// For the filters of the format's first version.
     pub const fn of_first_filters(effort: Effort) -> Self {
-        Self { effort, has_coded_cuts: false, splits_operands: false }
+        Self { effort, has_coded_cuts: false, splits_operands: false, splits_fields: false }
     }
 }
 

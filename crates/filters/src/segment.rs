@@ -5,6 +5,7 @@ use std::ops::Range;
 use bwz_buffer::Buffer;
 
 use crate::direction::Direction;
+use crate::fields::Fields;
 use crate::operands::Operands;
 use crate::rows::Rows;
 use crate::{Addresses, branches, lines};
@@ -17,6 +18,7 @@ pub(crate) enum Filter {
     /// Lines of this many bytes, their break included.
     Lines(usize),
     Operands(Operands),
+    Fields(Fields),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -59,6 +61,7 @@ impl Segment {
                 }
             }
             Filter::Rows(layout) => layout.rewrite(direction, &mut block[span], scratch),
+            Filter::Fields(layout) => layout.rewrite(direction, &mut block[span], scratch),
             Filter::Lines(width) => lines::rewrite(direction, &mut block[span], *width, scratch),
         }
     }

@@ -5,7 +5,7 @@
 //! into a *class*. The symbol names the two classes, and the *low bits* that tell the members of a
 //! class apart are kept as they are, since they are all but random.
 
-use bwz_cpu::histogram::{BIT, entropy};
+use bwz_cpu::histogram::{BIT, entropy, entropy_of_sample};
 use bwz_cpu::runs::Runs;
 use bwz_cpu::{Simd, dispatch, set_bits};
 use bytemuck::{cast, cast_slice_mut};
@@ -108,8 +108,6 @@ fn for_each_long(simd: impl Simd, codes: &[u8], mut visit: impl FnMut(usize)) {
 /// are not equally common. That is so where few bytes take turns, as digits do.
 pub fn waste_per_mille(runs: &[u16]) -> u64 {
     const SAMPLE_LEN: usize = 8 << 10;
-    /// What chance alone seems to waste in the sample, for each rank that occurs: 1 / (2 ln 2) bits.
-    const CHANCE: u64 = BIT * 72 / 100;
     let (mut ranks, mut lens) = ([0; 256], [0; 256]);
     for run in runs.iter().step_by((runs.len() / SAMPLE_LEN) | 1) {
         let [rank, len] = run.to_ne_bytes();
@@ -120,9 +118,8 @@ pub fn waste_per_mille(runs: &[u16]) -> u64 {
     for (&first, &mask) in RANK_FIRSTS.iter().zip(&CLASSES.masks[0]) {
         let members = &ranks[first.into()..=(first + mask).into()];
         spent += u64::from(members.iter().sum::<u32>() * mask.count_ones()) * BIT;
-        needed += entropy(members);
+        needed += entropy_of_sample(members);
     }
-    needed += CHANCE * ranks.iter().filter(|&&count| count > 0).count() as u64;
     1000 * spent.saturating_sub(needed) / (entropy(&ranks) + entropy(&lens)).max(1)
 }
 

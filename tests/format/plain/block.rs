@@ -1,9 +1,9 @@
 //! "A block's payload"
 
 use super::filters::FilterList;
-use super::{Features, Input, arithmetic, by_symbol, cumulative, huffman, reduced};
+use super::{Features, Input, arithmetic, by_symbol, cumulative, huffman, lz77, reduced};
 
-const METHODS: [&str; 10] = [
+const METHODS: [&str; 11] = [
     "stored",
     "huffman",
     "lean",
@@ -14,6 +14,7 @@ const METHODS: [&str; 10] = [
     "",
     "by symbol",
     "sort transform",
+    "lz77",
 ];
 
 pub fn decode(
@@ -43,6 +44,9 @@ pub fn decode(
     let (stored, literals);
     if kind == 0 {
         (stored, literals) = (unshifted(input.take(stored_len)), unshifted(input.0));
+    } else if kind == 10 {
+        stored = unshifted(input.take(stored_len));
+        literals = lz77::decode(input, k, features);
     } else if kind == 9 {
         let (parameters, primary) =
             (by_symbol::Parameters::read(&mut input, features), input.size());

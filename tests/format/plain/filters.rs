@@ -13,6 +13,7 @@ enum Filter {
     Rows { stride: usize, flags: usize, mask: u64 },
     Lines { width: usize },
     Operands { flags: usize, counts: [usize; 5] },
+    Fields { delimiter: u8, columns: usize },
 }
 
 pub struct FilterList {
@@ -47,6 +48,7 @@ impl FilterList {
             2 => Filter::Rows { stride: input.size(), flags: input.size(), mask: input.varint() },
             3 => Filter::Lines { width: input.size() },
             4 => Filter::Operands { flags: input.size(), counts: [(); 5].map(|()| input.size()) },
+            5 => Filter::Fields { delimiter: input.size() as u8, columns: input.size() },
             _ => panic!("a newer decoder is needed"),
         });
         let count = input.size();
@@ -121,6 +123,9 @@ impl FilterList {
                     let parts = parts.map(|part| (address(part.start), part.len()));
                     let code = super::operands::join(&bytes[span.clone()], flags, counts, parts);
                     bytes[span].copy_from_slice(&code);
+                }
+                Filter::Fields { delimiter, columns } => {
+                    fields(&mut bytes[span], delimiter, columns, features)
                 }
                 Filter::Lines { width } => lines(&mut bytes[span], width, features),
             }
@@ -208,4 +213,14 @@ fn lines(bytes: &mut [u8], width: usize, features: &mut Features) {
     {
         line.copy_from_slice(&[text, &[single]].concat());
     }
+}
+
+fn fields(bytes: &mut [u8], delimiter: u8, columns: usize, features: &mut Features) {
+    features.insert("fields");
+    let ends_field = |byte: &u8| [delimiter, b'\n'].contains(byte);
+    let h = bytes.iter().copied().filter(ends_field).count() / columns;
+    let fields: Vec<_> = bytes.split_inclusive(ends_field).collect();
+    let by_rows = (0..h * columns).map(|index| fields[index % columns * h + index / columns]);
+    let rows = by_rows.collect::<Vec<_>>().concat();
+    bytes[..rows.len()].copy_from_slice(&rows);
 }

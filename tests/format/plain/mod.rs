@@ -10,6 +10,7 @@ mod far;
 mod filters;
 mod frames;
 mod huffman;
+mod lz77;
 pub mod members;
 mod operands;
 pub mod parity;
@@ -104,7 +105,7 @@ fn stream<'a>(
         let mut payload = input.take(payload_len as usize);
         assert_eq!((offset, payload_crc), (data.len() as u64, crc(payload)));
         match kind {
-            0..=9 | 0x40..=0x49 => {
+            0..=10 | 0x40..=0x4a => {
                 if kind >= 0x40 {
                     frames.add_table(&mut payload, data.len());
                 }

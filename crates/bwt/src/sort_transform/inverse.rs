@@ -94,7 +94,8 @@ fn walk(table: &mut [u32], bounds: &[u32; 257], mut group: usize, block: &mut [u
         let head = *table.get(group)?;
         let taken = (head >> ROW_BITS) as usize + 1;
         if taken < WINDOW_LEN {
-            table[group] = *table.get(group + taken)? % MAX_LEN as u32 | (taken as u32) << ROW_BITS;
+            table[group] =
+                (*table.get(group + taken)? % MAX_LEN as u32) | (taken as u32) << ROW_BITS;
         } else {
             move_window(&mut table[group..], &mut passed[group / WINDOW_LEN])?;
         }

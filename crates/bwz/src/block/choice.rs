@@ -4,6 +4,7 @@ use bwz_buffer::Buffer;
 use bwz_filters::parts::Search;
 use bwz_filters::{Addresses, FilterList};
 
+use super::chain::lz77;
 use super::preparation::Preparation;
 use super::{Method, Payload, packed_runs};
 use crate::Error;
@@ -15,20 +16,54 @@ const TINY_INPUT: usize = 8 << 10;
 const SMALL_INPUT: usize = 1 << 20;
 /// Data that shrinks this many times is so regular that its repeats may be cheaper to sort than to list.
 const REGULAR_RATIO: usize = 32;
+/// LZ77 is tried if its estimate is below this share of what sorting gave. For most data it is over 120.
+const LZ77_PERCENT: u64 = 99;
+/// A short input has a small sample, and a wasted try costs a millisecond or two.
+const LZ77_PERCENT_IF_SHORT: u64 = 110;
+const SHORT_INPUT: usize = 256 << 10;
 
 /// How blocks are to be coded.
 #[derive(Clone, Copy)]
 pub(crate) struct BlockParameters {
     pub search: Search,
     pub method: Method,
+    /// Whether a block may be coded without sorting, where that is smaller.
+    pub tries_lz77: bool,
+}
+
+/// Codes `block` by its level's method, and by LZ77 too if an estimate says that this is smaller.
+pub(crate) fn smallest_payload(
+    block: Buffer,
+    addresses: &Addresses,
+    parameters: BlockParameters,
+    is_whole_input: bool,
+    workspace: &mut Workspace,
+) -> Result<Payload, Error> {
+    if !parameters.tries_lz77 {
+        return smallest_sorted(block, addresses, parameters, is_whole_input, workspace);
+    }
+    let len = block.len();
+    workspace.make_room_to_encode(len)?;
+    let estimate = lz77::estimate_len(&block, &mut workspace.scratch.large) as u64;
+    let mut sorted = smallest_sorted(block, addresses, parameters, is_whole_input, workspace)?;
+    let is_short = is_whole_input && len <= SHORT_INPUT && sorted.len() < len;
+    let percent = if is_short { LZ77_PERCENT_IF_SHORT } else { LZ77_PERCENT };
+    if 100 * estimate >= percent * sorted.len() as u64 {
+        return Ok(sorted);
+    }
+    // The filters have rewritten the block. Few blocks get here, so no copy was kept.
+    sorted.body = Buffer::from(&sorted.body[..]);
+    let block = sorted.decoded(len, addresses, workspace)?;
+    let (unsorted, _) = Payload::encode(block, Preparation::Nothing, Method::Lz77, workspace)?;
+    Ok(std::cmp::min_by_key(sorted, unsorted, Payload::len))
 }
 
 /// Filters are chosen by estimates. Those are weakest on little data, on data that is mostly runs,
 /// and on very regular data. In just those cases another way costs little to try.
-pub(crate) fn smallest_payload(
+fn smallest_sorted(
     block: Buffer,
     addresses: &Addresses,
-    BlockParameters { search, method }: BlockParameters,
+    BlockParameters { search, method, .. }: BlockParameters,
     is_whole_input: bool,
     workspace: &mut Workspace,
 ) -> Result<Payload, Error> {

@@ -4,7 +4,7 @@
 use bwz_arith::Model;
 use bwz_huffman::parts::INTERLEAVED;
 
-use super::chain::{Chain, arithmetic, by_symbol, cumulative, huffman, sort_transform};
+use super::chain::{Chain, arithmetic, by_symbol, cumulative, huffman, lz77, sort_transform};
 use crate::error::BlockError;
 
 /// Makes [`Method`] from lines of the form `number: Name => chain`.
@@ -45,6 +45,7 @@ methods! {
     7: Reduced => None,
     8: BySymbol => Some(&by_symbol::BySymbol),
     9: SortTransform => Some(&sort_transform::SortTransform),
+    10: Lz77 => Some(&lz77::Lz77),
 }
 
 impl Method {

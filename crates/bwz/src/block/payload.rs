@@ -37,7 +37,7 @@ impl Payload {
         let effort = if preparation.is_quick() { Effort::Quick } else { Effort::Full };
         let coded = (method.chain().filter(|_| !symbols.is_empty()))
             .and_then(|chain| chain.forward(symbols, room, effort, scratch))
-            .filter(|coded| coded.parameters.len() + coded.code_len < symbols.len());
+            .filter(|coded| coded.len() < symbols.len());
 
         let mut head = Vec::new();
         let used = coded.as_ref().map_or(Method::Stored, |coded| coded.stand_in.unwrap_or(method));

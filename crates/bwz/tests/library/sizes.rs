@@ -69,3 +69,60 @@ fn short_matches_and_pairs_do_not_enlarge_generated_code() {
         assert!(usual <= plain + plain / 200, "{len} bytes: {usual} beside {plain}");
     }
 }
+
+/// About normally distributed, with a deviation of 1.
+fn normal(rng: &mut fastrand::Rng) -> f64 {
+    (0..12).map(|_| rng.f64()).sum::<f64>() - 6.0
+}
+
+/// Rows of `width` bytes, of which a twentieth change from row to row.
+fn slow_rows(len: usize, width: usize, rng: &mut fastrand::Rng) -> Vec<u8> {
+    let mut data = samples::random(width, 1);
+    while data.len() < len {
+        data.push(if rng.u8(..20) == 0 { rng.u8(..) } else { data[data.len() - width] });
+    }
+    data
+}
+
+#[test]
+fn kinds_of_data_that_sort_badly_are_no_larger_than_with_gzip() {
+    for seed in samples::seeds(1) {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let len = rng.usize(60_000..400_000);
+        let table = samples::gauges(len, rng.usize(20..400), 10, seed);
+        let one_line = table.iter().copied().filter(|&byte| byte != b'\n').collect();
+        // Each with the most that it may be, in hundredths of gzip's size.
+        let kinds: [(&str, Vec<u8>, usize); 6] = [
+            ("a table of gauges", table, 80),
+            ("the same in one line", one_line, 100),
+            ("binary rows", slow_rows(len, rng.usize(100..2000), rng), 100),
+            ("f32", (0..len / 4).flat_map(|_| (normal(rng) as f32).to_le_bytes()).collect(), 94),
+            ("f64", (0..len / 8).flat_map(|_| normal(rng).to_be_bytes()).collect(), 97),
+            ("skewed bytes", (0..len).map(|_| (30.0 * normal(rng)) as i8 as u8).collect(), 101),
+        ];
+        for (kind, data, percent) in kinds {
+            let (file, gzip) = (bwz::compress(&data).unwrap(), samples::deflated::gzip(&data, 6));
+            let (len, gzip_len) = (file.len(), gzip.len());
+            assert!(
+                100 * len <= percent * gzip_len,
+                "{kind}, seed {seed}: {len} beside {gzip_len}"
+            );
+            assert!(bwz::decompress(&file).unwrap() == data, "{kind}, seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn scans_are_no_larger_than_with_the_first_methods() {
+    let rng = &mut fastrand::Rng::with_seed(1);
+    for deviation in [0.7, 2.0, 5.0] {
+        let pixel = |at: u32| {
+            let angle = f64::from(at % 1900) / 300.0 + f64::from(at / 1900) / 200.0;
+            ((2000.0 + 900.0 * angle.sin() + deviation * normal(rng)) as u16).to_le_bytes()
+        };
+        let scan: Vec<u8> = (0..200 * 1900).flat_map(pixel).collect();
+        let [usual, plain] = [EncoderOptions::new(), EncoderOptions::new().window(0)]
+            .map(|options| options.compress(&scan).unwrap().len());
+        assert!(usual <= plain, "deviation {deviation}: {usual} beside {plain}");
+    }
+}

@@ -1,7 +1,7 @@
-//! The match finder. Repeats are looked for only at [`anchors`], which the content picks.
+//! The match finders. Long repeats are looked for only at [`anchors`], which the content picks.
 //!
 //! The long-range scan looks sparse anchors up in a table that spans its window. [`near_matches`]
-//! looks dense ones up within a block.
+//! looks dense ones up within a block. [`short`] tries every position.
 //!
 //! ```
 //! use bwz_cpu::matcher::{NearMatch, near_matches};
@@ -13,5 +13,6 @@
 
 pub mod anchors;
 mod near;
+pub mod short;
 
 pub use near::{NearMatch, near_matches};

@@ -25,6 +25,28 @@ impl NearMatch {
     pub fn end(&self) -> usize {
         (self.start + self.len) as usize
     }
+
+    /// Writes its bytes into `block`, from the source there. May spoil the bytes after them.
+    #[inline(always)]
+    pub fn copy_within(&self, block: &mut [u8]) {
+        /// Most matches are no longer, and a fixed length spares a branch that cannot be predicted.
+        const SHORT: usize = 128;
+        let span = self.start as usize..self.end();
+        let (source, mut at) = (span.start - self.distance as usize, span.start);
+        let (before, after) = block.split_at_mut(at);
+        if let (Some(bytes), Some(room), ..=SHORT) =
+            (before[source..].first_chunk::<SHORT>(), after.first_chunk_mut(), span.len())
+        {
+            *room = *bytes;
+            return;
+        }
+        // A match may overlap its source. Each turn then doubles what there is to copy from.
+        while at < span.end {
+            let len = (at - source).min(span.end - at);
+            block.copy_within(source..source + len, at);
+            at += len;
+        }
+    }
 }
 
 /// Most of the repeats of at least `min_len` bytes, in order and without overlap. `min_len` is at

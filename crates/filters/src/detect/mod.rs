@@ -1,6 +1,7 @@
 //! Choosing the filters. Nothing here is part of the format: a later release may choose better.
 
 mod code;
+mod delimited;
 mod incompressible;
 mod repeats;
 mod tables;
@@ -23,6 +24,9 @@ const CHUNK_LEN: usize = 4096;
 /// What some bytes would come to after the later stages.
 type Cost<'a> = &'a mut dyn FnMut(&[u8]) -> usize;
 
+/// Finds segments within a span of a block.
+type Finder = fn(&[u8], Range<usize>, &mut Trial) -> Vec<Segment>;
+
 /// Each detector looks only at what those before it left.
 pub(crate) fn segments(
     block: &mut [u8],
@@ -32,7 +36,9 @@ pub(crate) fn segments(
     cost: Cost,
 ) -> Vec<Segment> {
     let mut segments = code::find(block, addresses, search.splits_operands);
-    for find in [wrapped::find, tables::find] {
+    let finders: [(Finder, bool); 3] =
+        [(wrapped::find, true), (delimited::find, search.splits_fields), (tables::find, true)];
+    for (find, _) in finders.into_iter().filter(|&(_, is_allowed)| is_allowed) {
         for gap in gaps(segments.iter().map(|segment| segment.span.clone()), block.len()) {
             segments.extend(find(block, gap, &mut Trial { scratch, cost }));
         }

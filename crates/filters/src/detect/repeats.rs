@@ -19,12 +19,16 @@ const UNIT_LEN: usize = 32;
 /// If two thirds of the short matches are this deep, the block is a log or the like, which sorts better whole.
 const DEEP: u8 = 4;
 
-/// Whether `block` is so regular that short matches cost more than they save. A block below `min_len`
-/// counts as that, since the sample would take more time than its short matches save.
-fn is_regular(block: &[u8], min_len: usize, cost: Cost) -> bool {
-    const SAMPLE_LEN: usize = 32 << 10;
-    block.len() < min_len || cost(&sample(block, SAMPLE_LEN, 1)) < SAMPLE_LEN / 5
+/// How to tell data so regular that short matches cost more than they save.
+#[derive(Clone, Copy)]
+struct Probe {
+    sample_len: usize,
+    /// The sample of regular data comes to less than this. A short sample shrinks less.
+    coded_len: usize,
 }
+
+const QUICK_PROBE: Probe = Probe { sample_len: 8 << 10, coded_len: 2400 };
+const FULL_PROBE: Probe = Probe { sample_len: 32 << 10, coded_len: 6553 };
 
 /// The shortest match that is taken, and how much that grows with each level of depth.
 struct Rule {
@@ -39,14 +43,17 @@ pub(super) fn find(
     cost: Cost,
 ) -> Vec<Cut> {
     let is_text = letters::suit(block);
+    // In a block below `min_len`, the sample would take more time than short matches save.
+    let mut is_regular = |min_len: usize, Probe { sample_len, coded_len }: Probe| {
+        block.len() < min_len || cost(&sample(block, sample_len, 1)) < coded_len
+    };
     let rule = match effort {
         Effort::Quick if !has_coded_cuts => Some(Rule { min_len: 96, step: 64 }),
-        // This level has no time for a sample, and its sort makes little of long contexts.
         Effort::Quick => (block.len() >= 128 << 10).then_some(Rule { min_len: 32, step: 8 }),
-        Effort::Usual if !has_coded_cuts || is_regular(block, 1 << 20, cost) => None,
+        Effort::Usual if !has_coded_cuts || is_regular(1 << 20, FULL_PROBE) => None,
         Effort::Usual if is_text => Some(Rule { min_len: 48, step: 16 }),
         Effort::Usual => Some(Rule { min_len: 40, step: 12 }),
-        Effort::Thorough if is_regular(block, 256 << 10, cost) => None,
+        Effort::Thorough if is_regular(256 << 10, FULL_PROBE) => None,
         Effort::Thorough if is_text || !has_coded_cuts => Some(Rule { min_len: 128, step: 128 }),
         Effort::Thorough => Some(Rule { min_len: 64, step: 64 }),
     };
@@ -56,13 +63,11 @@ pub(super) fn find(
     let depths = depths(&matches, scratch.scratch(block.len() / UNIT_LEN + 1));
     let short = matches.iter().zip(&depths).filter(|(found, _)| (found.len as usize) < LONG_LEN);
     let deep_count = short.clone().filter(|&(_, &depth)| depth >= DEEP).count();
-    if 3 * deep_count > 2 * short.count() {
-        if effort != Effort::Quick || !has_coded_cuts {
-            return near_matches(block, LONG_LEN, scratch);
-        }
-        // A search for long matches alone finds them less often in pieces, but takes time.
-        matches.retain(|found| found.len as usize >= LONG_LEN);
-        return matches;
+    // The quickest level takes the time for a sample only where much depends on it.
+    let short_len: usize = short.clone().map(|(found, _)| found.len as usize).sum();
+    let wants_probe = effort == Effort::Quick && has_coded_cuts && short_len > block.len() / 2;
+    if 3 * deep_count > 2 * short.count() || wants_probe && is_regular(0, QUICK_PROBE) {
+        return near_matches(block, LONG_LEN, scratch);
     }
     let mut depths = depths.into_iter();
     matches.retain(|found| {

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use bwz_cpu::matcher::near_matches;
 use bwz_cpu::{dispatch, histogram};
 
 use super::{CHUNK_LEN, Trial, sample};
@@ -25,29 +26,70 @@ const STANDS_OUT_PERCENT: u32 = 70;
 const REQUIRED_PERCENT: usize = 90;
 const REQUIRED_PERCENT_IF_SMALL: usize = 75;
 const SMALL_TABLE_LEN: usize = 128 << 10;
+/// A table that keeps this share of its size has little to gain, and if it lacks repeats, nothing to lose.
+const NOISY_PERCENT: usize = 88;
+const REQUIRED_PERCENT_IF_NOISY: usize = 97;
 /// Bytes this far apart are unrelated; a greater distance would only add noise to the sum.
 const FAR: u8 = 32;
 
+struct Table {
+    span: Range<usize>,
+    stride: usize,
+    /// Whether the stride stood out in some chunk. If not, the table only looks like floats.
+    stands_out: bool,
+}
+
 pub(super) fn find(block: &[u8], gap: Range<usize>, trial: &mut Trial) -> Vec<Segment> {
-    let mut tables: Vec<(Range<usize>, usize)> = Vec::new();
+    let mut tables: Vec<Table> = Vec::new();
     for start in gap.clone().step_by(CHUNK_LEN) {
         let end = gap.end.min(start + CHUNK_LEN);
         let Some(probe) = block[start..end].last_chunk() else { break };
-        let Some(distances) = distances(probe) else { continue };
-        let open = tables.iter().rev().take(MAX_LAPSE + 1).position(|(span, stride)| {
-            start - span.end <= MAX_LAPSE * CHUNK_LEN && fits(&distances, *stride, LOOSE_FIT)
-        });
+        let (distances, float_width) = match distances(probe) {
+            None => (None, float_width(probe)),
+            distances => (distances, None),
+        };
+        let suits = |stride: usize, parts: u32| {
+            float_width == Some(stride) || distances.is_some_and(|it| fits(&it, stride, parts))
+        };
+        if distances.is_none() && float_width.is_none() {
+            continue;
+        }
+        let open =
+            tables.iter().rev().take(MAX_LAPSE + 1).position(|Table { span, stride, .. }| {
+                start - span.end <= MAX_LAPSE * CHUNK_LEN && suits(*stride, LOOSE_FIT)
+            });
         if let Some(lapses) = open {
             tables.truncate(tables.len() - lapses);
-            tables.last_mut().expect("the open table").0.end = end;
-        } else if let Some(stride) =
-            (1..=MAX_STRIDE).find(|&stride| fits(&distances, stride, CLOSE_FIT))
-        {
-            tables.push((start..end, stride));
+            let table = tables.last_mut().expect("the open table");
+            table.span.end = end;
+            table.stands_out |= distances.is_some();
+        } else if let Some(stride) = (1..=MAX_STRIDE).find(|&stride| suits(stride, CLOSE_FIT)) {
+            tables.push(Table { span: start..end, stride, stands_out: distances.is_some() });
         }
     }
-    tables.retain(|(span, _)| span.len() >= MIN_TABLE_LEN);
-    tables.into_iter().filter_map(|(span, stride)| choose(block, span, stride, trial)).collect()
+    tables.retain(|table| table.span.len() >= MIN_TABLE_LEN);
+    tables.into_iter().filter_map(|table| choose(block, table, trial)).collect()
+}
+
+/// The width of the numbers, if `probe` is noise but for one byte in two, four or eight, whose low seven
+/// bits hardly vary. That is how floats look: no stride stands out in them, since the sign is noise too.
+fn float_width(probe: &[u8; MAX_STRIDE + PROBE_LEN]) -> Option<usize> {
+    /// Exponents are alike if they are this near.
+    const NEAR: u8 = 8;
+    let high_bytes = probe.iter().fold(0, |count, &byte| count + u16::from(byte >> 7));
+    if usize::from(high_bytes) < probe.len() / 5 {
+        return None;
+    }
+    let (words, mut alike) = (probe.as_chunks::<8>().0, [0u8; 8]);
+    for (word, before) in words[1..].iter().zip(words) {
+        for place in 0..8 {
+            let difference = word[place].wrapping_sub(before[place]).wrapping_add(NEAR) & 0x7f;
+            alike[place] += u8::from(difference <= 2 * NEAR);
+        }
+    }
+    let is_exponent = alike.map(|count| usize::from(count) >= words.len() * 2 / 3);
+    let first = is_exponent.iter().position(|&it| it)?;
+    [2, 4, 8].into_iter().find(|width| (0..8).all(|at| is_exponent[at] == (at % width == first)))
 }
 
 /// For each stride, how far the bytes are from those that many before; if one stride stands out.
@@ -77,7 +119,11 @@ fn fits(distances: &[u32; MAX_STRIDE], stride: usize, parts: u32) -> bool {
 }
 
 /// The filter for a table, if a trial shows a clear gain.
-fn choose(block: &[u8], span: Range<usize>, stride: usize, trial: &mut Trial) -> Option<Segment> {
+fn choose(
+    block: &[u8],
+    Table { span, stride, stands_out }: Table,
+    trial: &mut Trial,
+) -> Option<Segment> {
     let len = (span.len() / 16).clamp(CHUNK_LEN, 64 << 10);
     let rows = sample(&block[span.clone()], len, stride);
     let fewer_rows = sample(&block[span.clone()], (len / 4).max(CHUNK_LEN), stride);
@@ -89,9 +135,23 @@ fn choose(block: &[u8], span: Range<usize>, stride: usize, trial: &mut Trial) ->
         .map(|filter| (trial.cost_with(&rows, &Segment { span: skip..rows.len(), filter }), filter))
         .min_by_key(|&(cost, _)| cost)?;
     let plain = (trial.cost)(&rows);
-    let percent =
-        if span.len() < SMALL_TABLE_LEN { REQUIRED_PERCENT_IF_SMALL } else { REQUIRED_PERCENT };
+    let percent = match span.len() {
+        _ if 100 * plain > NOISY_PERCENT * rows.len() && lacks_repeats(block, &span, trial) => {
+            REQUIRED_PERCENT_IF_NOISY
+        }
+        _ if !stands_out => return None,
+        ..SMALL_TABLE_LEN => REQUIRED_PERCENT_IF_SMALL,
+        _ => REQUIRED_PERCENT,
+    };
     (100 * cost < percent * plain).then(|| Segment { span: span.start + skip..span.end, filter })
+}
+
+/// Whether hardly any of `span` stands in the block twice. A small table may have its twin anywhere.
+fn lacks_repeats(block: &[u8], span: &Range<usize>, trial: &mut Trial) -> bool {
+    span.len() >= SMALL_TABLE_LEN.min(block.len() / 2) && {
+        let matches = near_matches(&block[span.clone()], 24, trial.scratch);
+        matches.iter().map(|found| found.len as usize).sum::<usize>() < span.len() / 64
+    }
 }
 
 /// The fields, and the bytes to skip before the first, whose differences have the least entropy.

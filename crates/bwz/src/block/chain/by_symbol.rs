@@ -1,6 +1,7 @@
 //! The default chain: Burrows-Wheeler transform, then move-to-front with ranks by symbol, run-length
 //! and Huffman.
 
+use bwz_buffer::Buffer;
 use bwz_huffman::parts::{Effort, INTERLEAVED};
 
 use super::huffman::Huffman;
@@ -12,8 +13,10 @@ use crate::runtime::Scratch;
 
 /// With fewer runs, the sizes of the buckets cost about what the buckets gain.
 const MIN_RUNS: usize = 48_000;
-/// From this waste on, a symbol for each rank is the smaller code.
-const MAX_WASTE_PER_MILLE: u64 = 6;
+/// From this waste on, a symbol for each rank may be the smaller code, and both are made. Few blocks
+/// waste as much. From the second on, it nearly always is.
+const DOUBTFUL_WASTE_PER_MILLE: u64 = 6;
+const MAX_WASTE_PER_MILLE: u64 = 14;
 
 pub(in crate::block) struct BySymbol;
 
@@ -28,20 +31,32 @@ impl Chain for BySymbol {
         let pieces = Pieces::bwt_forward(literals, room, scratch);
 
         let runs = ColumnRuns::of(room, &mut scratch.large);
-        let stand_in = if runs.count() < MIN_RUNS {
-            Some((Method::Huffman, 1))
-        } else {
-            let is_wasteful = runs.waste_per_mille() >= MAX_WASTE_PER_MILLE;
-            is_wasteful.then_some((Method::InterleavedHuffman, INTERLEAVED))
-        };
-        if let Some((method, streams)) = stand_in {
-            let coded = Huffman { streams }.code_column(pieces, room, effort, scratch)?;
-            return Some(Coded { stand_in: Some(method), ..coded });
+        if runs.count() < MIN_RUNS {
+            let coded = Huffman { streams: 1 }.code_column(pieces, room, effort, scratch)?;
+            return Some(Coded { stand_in: Some(Method::Huffman), ..coded });
         }
-        let mut parameters = Vec::new();
-        let code_len = runs.encode(room, effort, &mut parameters)?;
-        pieces.write(code_len, &mut parameters);
-        Some(Coded::new(parameters, code_len))
+        let waste = runs.waste_per_mille();
+        let encode = |room: &mut [u8]| {
+            let mut parameters = Vec::new();
+            let code_len = runs.encode(room, effort, &mut parameters)?;
+            pieces.clone().write(code_len, &mut parameters);
+            Some(Coded::new(parameters, code_len))
+        };
+        if waste < DOUBTFUL_WASTE_PER_MILLE {
+            return encode(room);
+        }
+
+        // The column is needed again, so this code is kept elsewhere.
+        let mut code = Buffer::new();
+        let by_symbol = (waste < MAX_WASTE_PER_MILLE).then(|| encode(code.scratch(room.len())));
+        let in_order = (Huffman { streams: INTERLEAVED }
+            .code_column(pieces, room, effort, scratch))
+        .map(|coded| Coded { stand_in: Some(Method::InterleavedHuffman), ..coded });
+        let best = by_symbol.flatten().into_iter().chain(in_order).min_by_key(Coded::len)?;
+        if best.stand_in.is_none() {
+            room[..best.code_len].copy_from_slice(&code[..best.code_len]);
+        }
+        Some(best)
     }
 
     fn inverse(

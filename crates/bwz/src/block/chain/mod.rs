@@ -6,6 +6,7 @@ pub(super) mod arithmetic;
 pub(super) mod by_symbol;
 pub(super) mod cumulative;
 pub(super) mod huffman;
+pub(super) mod lz77;
 mod parts;
 mod pieces;
 mod run_code;
@@ -50,6 +51,10 @@ pub(super) struct Coded {
 impl Coded {
     fn new(parameters: Vec<u8>, code_len: usize) -> Self {
         Self { parameters, code_len, stand_in: None }
+    }
+
+    pub fn len(&self) -> usize {
+        self.parameters.len() + self.code_len
     }
 }
 

@@ -21,6 +21,7 @@ const MAX_PIECES: usize = 2048;
 const MAX_ENTRIES: usize = 256;
 
 /// The length of each piece, and where to start inverting it.
+#[derive(Clone)]
 pub(super) struct Pieces(Vec<(usize, EntryPoints)>);
 
 impl Pieces {

@@ -33,7 +33,11 @@ pub(super) fn level(number: u32, repertoire: Repertoire) -> Level {
     let level = Level {
         block_len: kib << 10,
         lean_len: lean_kib << 10,
-        coding: BlockParameters { search: Search::of_all(effort), method },
+        coding: BlockParameters {
+            search: Search::of_all(effort),
+            method,
+            tries_lz77: effort != Effort::Quick,
+        },
         min_lens: min_lens(method),
     };
     match repertoire {
@@ -61,6 +65,6 @@ fn for_release_1(number: u32, level: Level) -> Level {
     };
     let search = Search::of_first_filters(level.coding.search.effort);
     // bwz 1.0 sets more memory aside for a block, and must still fit the limits that it did.
-    let coding = BlockParameters { search, method };
+    let coding = BlockParameters { search, method, tries_lz77: false };
     Level { block_len: level.lean_len, coding, min_lens: min_lens(method), ..level }
 }
