@@ -38,8 +38,32 @@ fn main() -> Result {
     let parts = [methods, both_formats, deflate_streams, frames, long_blocks, golden_files, parity];
     parts.into_iter().try_for_each(|part| part(corpus))?;
     layers(corpus)?;
+    changes(corpus)?;
     println!("{MAX_LEN}");
     Ok(())
+}
+
+fn changes(corpus: &mut Corpus) -> Result {
+    let (path, base) = bwz_fuzz::changes::base();
+    let mut data = [b"new", &base[5000..], b"more", &base[..3000]].concat();
+    data.iter_mut().step_by(333).for_each(|byte| *byte ^= 1);
+    for options in [EncoderOptions::new(), EncoderOptions::new().parity(5)] {
+        corpus.save(&["changes", "decode_bwz"], &options.base(path).compress(&data)?)?;
+    }
+    corpus.save(&["changes"], &bwz_samples::text(500, 1))?;
+
+    // A plain byte; a patch with a copy, a difference and a literal; and the directory.
+    let contents = [b"p", &[base[0].wrapping_add(7)][..], &base[1..50], b"l"].concat();
+    let head = |at: u64, offset: u64, lens: [u32; 4]| {
+        let (numbers, lens) = ([at, offset].map(u64::to_le_bytes), lens.map(u32::to_le_bytes));
+        [&[0xb7, 0x5a, 0xde, 0x17][..], &numbers.concat(), &lens.concat(), &[16]].concat()
+    };
+    let crc = crc32fast::hash(&contents[1..]).to_le_bytes();
+    let patch = [&head(1, 1, [51, 4, 1, 1])[..], &crc, &[1, 0, 49, 0, 7], b"l"].concat();
+    let changes = [b"p", &patch[..], &head(48, 52, [0; 4]), &[1, 51, 47]].concat();
+    let file = bwz_fuzz::changes::file_of(&changes, 52, 48);
+    assert_eq!(DecoderOptions::new().base(path).decompress(&file)?, contents);
+    corpus.save(&["changes"], &[b"BWZ!", &[52, 0, 48][..], &changes].concat())
 }
 
 fn methods(corpus: &mut Corpus) -> Result {

@@ -3,6 +3,8 @@
 #[path = "../../crates/bwz/tests/library/in_parts.rs"]
 mod in_parts;
 
+pub mod changes;
+
 use bwz::DecoderOptions;
 
 /// Limits that keep one input quick. Two threads for every other input length.

@@ -1,5 +1,6 @@
 //! The format is what `docs/format.md` says, and files of earlier releases still open.
 
+mod bases;
 mod plain;
 
 use std::io::{Cursor, Read, Seek, SeekFrom};
@@ -17,7 +18,7 @@ fn golden_files() -> Vec<(&'static str, Vec<u8>, (usize, u64))> {
         (name, std::fs::read(directory.join(name)).unwrap(), original)
     };
     let files: Vec<_> = lines.map(file).collect();
-    assert_eq!(directory.read_dir().unwrap().count(), files.len() + 2, "a file is not listed");
+    assert_eq!(directory.read_dir().unwrap().count(), files.len() + 3, "a file is not listed");
     files
 }
 

@@ -1,5 +1,7 @@
 //! What can go wrong.
 
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{fmt, io};
 
 /// A result whose error is bwz's.
@@ -53,6 +55,15 @@ pub enum Error {
         /// What is wrong with it.
         flaw: &'static str,
     },
+    /// The file that the data is stored as changes to, or one further down the chain, will not do.
+    #[error("the base {path:?} {problem}")]
+    #[non_exhaustive]
+    Base {
+        /// Its path. If it is missing, this is the name that was recorded, which may be anything.
+        path: PathBuf,
+        /// What is wrong.
+        problem: BaseProblem,
+    },
     /// One block needs more memory than the limit allows.
     #[error("one block needs {} MiB of memory, and the limit is {} MiB", needed.div_ceil(1 << 20), limit >> 20)]
     #[non_exhaustive]
@@ -94,7 +105,17 @@ impl Error {
 
     /// Whether some of the input is past decoding, while the rest may be intact.
     pub(crate) fn is_loss(&self) -> bool {
-        matches!(self, Self::Damaged { .. } | Self::TooNew { .. })
+        match self {
+            // Other trouble in reading a base tells of no span that could be passed over.
+            Self::Base {
+                problem: BaseProblem::Unreadable(cause) | BaseProblem::Damaged(cause),
+                ..
+            } => cause.may_be_damage(),
+            Self::Base { problem, .. } => {
+                matches!(problem, BaseProblem::Changed)
+            }
+            _ => matches!(self, Self::Damaged { .. } | Self::TooNew { .. }),
+        }
     }
 
     pub(crate) fn is_missing_source(&self) -> bool {
@@ -109,6 +130,10 @@ impl Error {
             }
             Self::TooNew { place, feature, number } => Self::TooNew { place, feature, number },
             Self::Io(ref error) => Self::Io(io::Error::new(error.kind(), error.to_string())),
+            Self::Foreign { looks_like } => Self::Foreign { looks_like },
+            Self::Base { ref path, ref problem } => {
+                Self::Base { path: path.clone(), problem: problem.clone() }
+            }
             Self::Internal(ref text) => Self::Internal(text.clone()),
             ref other => Self::Io(io::Error::other(other.to_string())),
         }
@@ -117,6 +142,24 @@ impl Error {
     /// Whether the reader has no bytes just now. Nothing is lost, and the call can be repeated.
     pub(crate) fn would_block(&self) -> bool {
         matches!(self, Self::Io(error) if error.kind() == io::ErrorKind::WouldBlock)
+    }
+
+    /// This error as one that was met in the base at `path`, unless it is not that file's fault.
+    pub(crate) fn of_base(self, path: &Path) -> Self {
+        let problem = match self {
+            Self::Damaged { .. } | Self::Foreign { .. } => BaseProblem::Damaged(self.into()),
+            Self::Io(ref error)
+                if matches!(
+                    error.kind(),
+                    io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof
+                ) =>
+            {
+                BaseProblem::Damaged(self.into())
+            }
+            Self::Io(_) | Self::TooNew { .. } => BaseProblem::Unreadable(self.into()),
+            _ => return self,
+        };
+        Self::Base { path: path.into(), problem }
     }
 
     pub(crate) fn truncated_tar(offset: u64) -> Self {
@@ -128,6 +171,39 @@ impl Error {
     }
 }
 
+/// The most files of a chain, the newest and the oldest included.
+pub(crate) const MAX_CHAIN_LEN: usize = 1024;
+
+/// What is wrong with a [base](crate::EncoderOptions::base).
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum BaseProblem {
+    /// No file has its contents, in the places that were allowed.
+    #[error("is missing")]
+    Missing,
+    /// The file has other contents.
+    #[error("is not the file that the changes were made to")]
+    Wrong,
+    /// Some of the file's bytes are not those that the changes were made to.
+    #[error("has changed, or is not the file that the changes were made to")]
+    Changed,
+    /// The file is needed for its own contents.
+    #[error("leads round in a circle")]
+    Circle,
+    /// The chain has more than 1,024 files, or would have.
+    #[error("would make a chain of more than 1,024 files")]
+    ChainTooLong,
+    /// The file is damaged.
+    #[error("is damaged: {0}")]
+    Damaged(Arc<Error>),
+    /// The file cannot be opened or read.
+    #[error("cannot be read: {0}")]
+    Unreadable(Arc<Error>),
+    /// The file is damaged, and its parity has repaired what was read. This is only ever a warning.
+    #[error("is damaged, and its parity has repaired what was read")]
+    Repaired,
+}
+
 /// A place in compressed input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -136,6 +212,10 @@ pub struct Place {
     pub block: u64,
     /// The offset, in compressed bytes, at which the damaged part starts.
     pub offset: u64,
+}
+
+impl Place {
+    pub(crate) const START: Self = Self { block: 1, offset: 0 };
 }
 
 impl fmt::Display for Place {
@@ -178,6 +258,9 @@ pub enum Damage {
     /// A match names bytes that no block within the window keeps.
     #[error("the data is damaged: a match has no source within the window")]
     Copy,
+    /// A block holds changes to a base, but its stream is not alone in the file, or names no base.
+    #[error("changes to a base are joined to another stream, or have lost their base's name")]
+    Joined,
 }
 
 /// What is wrong with a block, before it is known where the block stands.
@@ -242,6 +325,8 @@ impl From<Error> for io::Error {
             Error::Foreign { .. } | Error::Damaged { .. } | Error::Tar { .. } => {
                 io::ErrorKind::InvalidData
             }
+            Error::Base { problem: BaseProblem::Missing, .. } => io::ErrorKind::NotFound,
+            Error::Base { .. } => io::ErrorKind::InvalidData,
             Error::TooNew { .. } => io::ErrorKind::Unsupported,
             Error::MemoryLimit { .. } => io::ErrorKind::OutOfMemory,
             Error::OutputLimit { .. } => io::ErrorKind::FileTooLarge,

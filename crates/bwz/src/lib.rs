@@ -9,6 +9,7 @@
 //! | choose the format, the level, threads or limits | [`EncoderOptions`], [`DecoderOptions`] |
 //! | read a part of a file | [`Decoder`], which is `Seek` if its reader is |
 //! | learn a file's sizes | [`Decoder::summarize_from_index`] |
+//! | store data as its changes to an earlier version | [`EncoderOptions::base`], [`DecoderOptions::base`] |
 //! | list the members of a tar, or read one | [`Archive`] |
 //! | read members on several threads | [`Archive::shared`] |
 //! | repair a damaged file that has parity | [`repair()`], [`Decoder::seekable`] |
@@ -63,6 +64,8 @@ struct Manual;
 // Each layer uses only those below it.
 mod api;
 
+mod base;
+
 mod frames;
 
 mod bz2;
@@ -91,7 +94,7 @@ pub use api::{
 #[doc(hidden)]
 pub use bwz_buffer::allow_shared_pages;
 pub use bwz_tar::{Member, MemberKind};
-pub use error::{Damage, Error, Place, Result};
+pub use error::{BaseProblem, Damage, Error, Place, Result};
 pub use options::{DecoderOptions, EncoderOptions, Format};
 
 /// Both directions as a `Read`.
@@ -115,6 +118,7 @@ pub mod internal {
         Gathered, Losses, Meaning, NameKey, Names, OpenMember, Provenance, Readers,
     };
     pub use crate::block::estimate::of_bytes as estimate_len;
+    pub use crate::options::OtherFormats;
     pub use crate::runtime::{
         Capacity, Job, Pipeline, Pool, Workspace, available_threads, for_each_in_parallel,
     };

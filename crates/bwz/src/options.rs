@@ -1,6 +1,8 @@
 //! What users can choose.
 
+use std::io::{self, BufRead, Read};
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use crate::Error;
@@ -81,6 +83,28 @@ pub(crate) enum Recompression {
     On,
 }
 
+/// Where the bases of a file may be looked for.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Places {
+    /// A file or a directory.
+    pub named: Option<PathBuf>,
+    /// Whether such a file may be of no use.
+    pub is_guess: bool,
+    /// The path of the file that is being read.
+    pub beside: Option<PathBuf>,
+}
+
+/// A reader of compressed formats that this crate does not know.
+#[derive(Clone, Copy, Debug)]
+pub struct OtherFormats {
+    /// Whether data that starts with these 512 bytes is in one of them.
+    pub recognizes: fn(&[u8]) -> bool,
+    /// Gives its contents.
+    pub unwrap: Unwrap,
+}
+
+type Unwrap = fn(Box<dyn Read + Send>, &DecoderOptions) -> io::Result<Box<dyn BufRead>>;
+
 const LEVELS: RangeInclusive<u32> = 1..=9;
 const BLOCK_SIZES: RangeInclusive<u64> = 64 << 10..=1 << 30;
 
@@ -104,6 +128,12 @@ pub struct EncoderOptions {
     pub(crate) parity: u32,
     pub(crate) budget: Budget,
     pub(crate) verify: bool,
+    pub(crate) base: Option<PathBuf>,
+    pub(crate) other_formats: Option<OtherFormats>,
+    pub(crate) states_contents: bool,
+    /// For the stream, once the base has been read: the record that names it.
+    pub(crate) reference: Option<Vec<u8>>,
+    pub(crate) warn: Option<fn(&Error)>,
 }
 
 impl EncoderOptions {
@@ -176,6 +206,38 @@ impl EncoderOptions {
         self
     }
 
+    /// Stores the data as its changes to the contents of this file: a plain one, or one that bwz can
+    /// read. Its own bases, if it has any, must lie beside it. For `.bwz` only.
+    ///
+    /// Making an encoder then reads those contents whole, and fails if they are damaged. Decoding needs
+    /// them again, in any coding. The output must not be joined to other streams, and must not take the
+    /// place of any of the [`base_files`](Self::base_files).
+    pub fn base(mut self, path: impl Into<PathBuf>) -> Self {
+        self.base = Some(path.into());
+        self
+    }
+
+    /// Lets a base be in those formats too. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn other_formats(mut self, formats: OtherFormats) -> Self {
+        self.other_formats = Some(formats);
+        self
+    }
+
+    /// Has a `.bwz` state the hash of its contents, as one with a base always does. For the bwz crates
+    /// alone.
+    #[doc(hidden)]
+    pub fn state_contents(mut self) -> Self {
+        self.states_contents = true;
+        self
+    }
+
+    /// Has `warn` called for each [base](Self::base) that its parity has repaired. The result is still right.
+    pub fn on_warning(mut self, warn: fn(&Error)) -> Self {
+        self.warn = Some(warn);
+        self
+    }
+
     /// Uses the window that the command does, whichever level and format are chosen: 128 MiB, 1 GiB
     /// from level 8 on or with recompression and ample memory, and none for `.bz2`.
     pub fn usual_window(mut self) -> Self {
@@ -244,6 +306,7 @@ impl EncoderOptions {
                 "the block size must be from 64 KiB to 1 GiB",
             ),
             (is_bz2 && self.chosen_window() > 0, "a .bz2 has no window"),
+            (is_bz2 && self.base.is_some(), "a .bz2 has no base"),
             (is_bz2 && self.parity > 0, "a .bz2 has no parity"),
             (is_bz2 && self.recompression == Recompression::On, "a .bz2 cannot be recompressed"),
             (self.parity > 100, "the parity must be at most 100 percent"),
@@ -271,6 +334,10 @@ pub struct DecoderOptions {
     pub(crate) output_limit: Option<u64>,
     pub(crate) one_stream: bool,
     pub(crate) is_fed: bool,
+    pub(crate) places: Places,
+    pub(crate) other_formats: Option<OtherFormats>,
+    /// Whether blocks of changes are decoded as they are, for the layer that makes contents of them.
+    pub(crate) reads_changes: bool,
     pub(crate) warn: Option<fn(&Error)>,
 }
 
@@ -309,9 +376,41 @@ impl DecoderOptions {
     }
 
     /// Has `warn` called, once, if the temporary file for a tight [memory limit](Self::memory_limit)
-    /// fails and blocks must be decoded over and over instead. The result is still right.
-    pub fn on_slowdown(mut self, warn: fn(&Error)) -> Self {
+    /// fails and blocks must be decoded over and over instead; and with [`Error::Base`] for each base that
+    /// its parity has repaired. The result is still right.
+    pub fn on_warning(mut self, warn: fn(&Error)) -> Self {
         self.warn = Some(warn);
+        self
+    }
+
+    /// Where to find the [base](EncoderOptions::base) of data that has one: that file, in any coding, or a
+    /// directory that has it under any name. The bases of a base may also lie beside it, under the names
+    /// that it has recorded. No other file is ever opened.
+    ///
+    /// If the input cannot seek, it is first read to its end, into an unnamed temporary file.
+    pub fn base(mut self, file_or_directory: impl Into<PathBuf>) -> Self {
+        (self.places.named, self.places.is_guess) = (Some(file_or_directory.into()), false);
+        self
+    }
+
+    /// Tells the path of the input, so that its bases are looked for beside it, under their recorded
+    /// names.
+    pub fn base_beside(mut self, input: impl Into<PathBuf>) -> Self {
+        self.places.beside = Some(input.into());
+        self
+    }
+
+    /// Lets a base be in those formats too. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn other_formats(mut self, formats: OtherFormats) -> Self {
+        self.other_formats = Some(formats);
+        self
+    }
+
+    /// Like [`base`](Self::base), for a file that the input may not need. For the bwz crates alone.
+    #[doc(hidden)]
+    pub fn possible_base(mut self, path: impl Into<PathBuf>) -> Self {
+        (self.places.named, self.places.is_guess) = (Some(path.into()), true);
         self
     }
 

@@ -48,7 +48,8 @@ impl From<&Error> for Code {
             Error::Foreign { .. } => Self::Format,
             Error::Damaged { damage: Damage::Truncated, .. } => Self::Truncated,
             Error::Damaged { .. } => Self::Damaged,
-            Error::TooNew { .. } => Self::TooNew,
+            // The C library opens no files, so it cannot reach a base.
+            Error::TooNew { .. } | Error::Base { .. } => Self::TooNew,
             Error::MemoryLimit { .. } => Self::Memory,
             Error::OutputLimit { .. } => Self::Output,
             Error::Io(error) if error.kind() == ErrorKind::OutOfMemory => Self::Memory,

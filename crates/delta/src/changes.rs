@@ -45,8 +45,10 @@ pub struct Changes {
 }
 
 impl Changes {
-    /// The most memory that it takes for each byte of copies and differences.
-    pub const MEMORY_PER_BYTE: usize = 8;
+    /// The most [`memory`](Self::memory) for sections of these lengths.
+    pub fn most_memory(copies_len: usize, differences_len: usize) -> usize {
+        8 * copies_len + 5 * differences_len + 24
+    }
 
     /// Reads two [sections](crate::Sections) that stand for `len` bytes. `None` if they break a rule,
     /// or copy from beyond `base_len`.

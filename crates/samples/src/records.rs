@@ -42,7 +42,7 @@ pub fn reseal(file: &mut [u8]) {
 /// Rewrites the CRC of every block's annotation. That changes the payload, so [`reseal`] comes after.
 pub fn reseal_annotations(file: &mut [u8]) {
     for_each_record(file, |header, payload| {
-        if header[4] & 0xf0 == ANNOTATED
+        if header[4] & 0xd0 == ANNOTATED
             && let Some((checked, crc)) = payload.split_last_chunk_mut()
             && let Some((before, &len)) = checked.split_last_chunk()
             && let Some(start) = before.len().checked_sub(u32::from_le_bytes(len) as usize)

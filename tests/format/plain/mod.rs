@@ -4,6 +4,7 @@
 mod arithmetic;
 mod block;
 mod by_symbol;
+mod changes;
 mod cumulative;
 mod deflate;
 mod far;
@@ -68,12 +69,21 @@ pub fn decode(file: &[u8]) -> Decoded {
     decode_with(file, members::list)
 }
 
+/// `base` is the contents of the file's base.
+pub fn decode_changes(file: &[u8], base: &[u8]) -> Decoded {
+    decode_streams(file, base, members::list)
+}
+
 /// `list` reads a stream's member list, which a reader of the data alone may pass over.
 pub fn decode_with(file: &[u8], list: fn(&[&[u8]]) -> Vec<members::Member>) -> Decoded {
+    decode_streams(file, &[], list)
+}
+
+fn decode_streams(file: &[u8], base: &[u8], list: fn(&[&[u8]]) -> Vec<members::Member>) -> Decoded {
     let (mut input, mut decoded) = (Input(file), Decoded::default());
     loop {
         let mut pages = Vec::new();
-        decoded.data.extend(stream(&mut input, &mut pages, &mut decoded.features));
+        decoded.data.extend(stream(&mut input, base, &mut pages, &mut decoded.features));
         decoded.members.extend(list(&pages));
         while input.0.first() == Some(&0) {
             input.take(1);
@@ -88,13 +98,14 @@ pub fn decode_with(file: &[u8], list: fn(&[&[u8]]) -> Vec<members::Member>) -> D
 
 fn stream<'a>(
     input: &mut Input<'a>,
+    base: &[u8],
     member_pages: &mut Vec<&'a [u8]>,
     features: &mut Features,
 ) -> Vec<u8> {
     assert_eq!(input.take(5), b"BWZ\x1a\x01");
     let (mut data, mut page, mut headers) = (Vec::new(), vec![1], Vec::new());
     let (mut sources, mut has_descriptor) = (Vec::new(), false);
-    let mut frames = frames::Frames::default();
+    let (mut frames, mut records) = (frames::Frames::default(), changes::Records::default());
     loop {
         let sealed = input.take(29);
         assert_eq!(input.little_endian(4), crc(sealed));
@@ -105,11 +116,13 @@ fn stream<'a>(
         let mut payload = input.take(payload_len as usize);
         assert_eq!((offset, payload_crc), (data.len() as u64, crc(payload)));
         match kind {
-            0..=10 | 0x40..=0x4a => {
+            0..=10 | 0x20..=0x2a | 0x40..=0x4a | 0x60..=0x6a => {
+                assert_eq!(kind & 0x20 != 0, records.reference.is_some());
+                page[0] |= 4 * u8::from(kind & 0x20 != 0);
                 if kind >= 0x40 {
                     frames.add_table(&mut payload, data.len());
                 }
-                let kind = kind % 0x40;
+                let kind = kind % 0x20;
                 let (offset, len) = (offset as usize, original_len as usize);
                 let (bytes, literals) = if kind == 4 {
                     has_descriptor = true;
@@ -126,7 +139,7 @@ fn stream<'a>(
                 page.extend((page.len() as u32 + 4).to_le_bytes());
                 assert_eq!((payload, content_crc), (&page[..], crc(&headers)));
                 if kind == 0x7f {
-                    return frames.rebuild(data, features);
+                    return records.contents(frames.rebuild(data, features), base, features);
                 }
                 features.insert("index page");
                 (page, headers) = (vec![0], Vec::new());
@@ -139,6 +152,8 @@ fn stream<'a>(
                 frames.original_len = Some(Input(payload).little_endian(8) as usize);
                 page[0] |= 2;
             }
+            0x95 => records.reference = Some(payload),
+            0x96 => records.statement = Some(payload),
             0x80.. => drop(features.insert("skippable")),
             _ => panic!("a newer decoder is needed"),
         }

@@ -6,9 +6,11 @@ mod plain;
 use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use self::damage::Survival;
+use super::changes::{ChangeReader, Intake, SharedBases};
 use super::format_reader::{self, FormatReader, Streams};
 use super::repair;
 use crate::container::index::Index;
@@ -56,6 +58,8 @@ pub struct Decoder<R> {
     survival: Option<Survival>,
     /// Whether the store is to be shared, which is settled once the index has been read.
     is_fork: bool,
+    intake: Intake,
+    bases: SharedBases,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +93,8 @@ impl<R: Read> Decoder<R> {
             deferred: None,
             survival: None,
             is_fork: false,
+            intake: Intake::default(),
+            bases: SharedBases::default(),
         }
     }
 
@@ -136,7 +142,7 @@ impl<R: Read> Decoder<R> {
     /// How far into its input the decoder has come. It works ahead of what it hands out, and has
     /// read further still.
     pub fn total_in(&self) -> u64 {
-        self.source.offset()
+        self.source.raw.copied_len.unwrap_or(self.source.offset())
     }
 
     /// How many bytes it has handed out. Without seeks, that is the [`position`](Self::position).
@@ -155,7 +161,31 @@ impl<R: Read> Decoder<R> {
         Self::with_options(reader, options).decode_to_end()
     }
 
+    /// The reader of the input if that has a base, with the input. Call it before any other is made.
+    fn changes(&mut self) -> Result<Option<(&mut ChangeReader, &mut BufferedInput<R>)>, Error> {
+        let (source, options) = (&mut self.source, &self.options);
+        if self.reader.is_none()
+            && !self.is_plain
+            && self.intake.has_changes(source, options.one_stream, Purpose::Decode)?
+        {
+            self.reader = Some(FormatReader::of_changes(
+                source,
+                &self.store,
+                options,
+                Purpose::Decode,
+                self.bases.clone(),
+            )?);
+        }
+        Ok(match &mut self.reader {
+            Some(FormatReader { streams: Streams::Changes(reader), .. }) => Some((reader, source)),
+            _ => None,
+        })
+    }
+
     fn decode_to_end(&mut self) -> Result<Summary, Error> {
+        if let Some((changes, source)) = self.changes()? {
+            return changes.summary(source);
+        }
         let stop = std::mem::replace(&mut self.stop, u64::MAX);
         let mut result = Ok(());
         while self.state != State::Ended && result.is_ok() {
@@ -208,6 +238,7 @@ impl<R: Read> Decoder<R> {
         if self.is_fork {
             self.load_index()?;
         }
+        self.changes()?;
         let reader = match &mut self.reader {
             Some(reader) => reader,
             none => none.insert(FormatReader::new(
@@ -240,7 +271,7 @@ impl<R: Read> Decoder<R> {
             is_passable,
         )?;
         if has_parity {
-            (self.reader, self.index) = (None, None);
+            (self.reader, self.index, self.intake) = (None, None, Intake::default());
         }
         Ok(has_parity)
     }
@@ -270,6 +301,9 @@ impl<R: Read> Decoder<R> {
 
     /// Where the pages of the member list start in the input.
     pub(crate) fn member_pages(&mut self) -> Result<Vec<u64>, Error> {
+        if !self.can_seek() {
+            self.changes()?;
+        }
         let Some(mut index) = self.can_seek().then(|| self.read_index(true)).transpose()?.flatten()
         else {
             return Ok(Vec::new());
@@ -277,6 +311,12 @@ impl<R: Read> Decoder<R> {
         let pages = index.take_member_pages(&mut self.source)?;
         self.set_index(Some(index));
         Ok(pages)
+    }
+
+    /// The files that the input depends on; none if they cannot be found, which reading will tell.
+    pub(super) fn base_files(&mut self) -> Vec<PathBuf> {
+        let changes = self.changes().ok().flatten();
+        changes.and_then(|(changes, _)| changes.base_files().ok()).unwrap_or_default()
     }
 
     pub(crate) fn source(&mut self) -> &mut BufferedInput<R> {
@@ -327,7 +367,12 @@ impl<R: Read> Decoder<R> {
             let index = self.read_index(false)?;
             self.set_index(index);
         }
-        Ok(self.index.clone().flatten())
+        match self.index.clone().flatten() {
+            // Its offsets are not those of the contents.
+            Some(map) if map.index.has_changes && self.changes()?.is_some() => Ok(None),
+            Some(map) if map.index.has_changes => Err(Damage::Joined.at(Place::START)),
+            map => Ok(map),
+        }
     }
 
     /// Readers can share blocks only if an index tells where each is.
@@ -375,7 +420,11 @@ impl<R: Read> Decoder<R> {
             return Ok(());
         }
         let Some(index) = self.load_index()? else {
-            if let Some(FormatReader { streams: Streams::Bz2(reader), .. }) = &mut self.reader
+            if let Some(FormatReader { streams: Streams::Changes(reader), .. }) = &mut self.reader {
+                reader.jump(target);
+                (self.at_hand, self.state) = (target..target, State::Reading);
+            } else if let Some(FormatReader { streams: Streams::Bz2(reader), .. }) =
+                &mut self.reader
                 && let Some(offset) =
                     reader.jump(&mut self.source, target, is_ahead.then_some(self.at_hand.end))
             {
@@ -459,13 +508,18 @@ impl<R: Read + Seek> Decoder<R> {
 
     /// Another decoder of the same file, which `reader` gives from its start.
     pub(super) fn fork(&self, reader: R) -> Self {
-        let mut fork = Self { store: self.store.clone(), ..Self::seekable(reader, &self.options) };
+        let mut fork = Self {
+            store: self.store.clone(),
+            bases: self.bases.clone(),
+            ..Self::seekable(reader, &self.options)
+        };
         fork.share();
         fork
     }
 
     /// Where each block of a `.bwz` starts in the data, and last where the data ends: the places at
-    /// which to split the work on a file. `None` for a `.bz2`, or if the index is damaged.
+    /// which to split the work on a file. `None` for a `.bz2`, for a file that has a base, or if the index
+    /// is damaged.
     pub fn block_bounds(&mut self) -> Result<Option<Vec<u64>>, Error> {
         self.source.raw.allow_seeking()?;
         self.load_index()?.map(|index| index.block_bounds(&mut self.source)).transpose()

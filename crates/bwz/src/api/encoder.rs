@@ -7,6 +7,7 @@ use std::ops::{Deref, DerefMut};
 
 use super::format_writer::FormatWriter;
 use crate::io::uninterrupted;
+use crate::plan::BasePlan;
 use crate::runtime::Pool;
 use crate::{EncoderOptions, Error};
 
@@ -25,6 +26,12 @@ pub struct Encoder<W> {
     output: Output<W>,
     state: State,
     total_in: u64,
+    total_from_base: u64,
+    has_base: bool,
+}
+
+fn explained(error: Error, has_base: bool) -> Error {
+    if has_base { BasePlan::with_whole_need(error) } else { error }
 }
 
 enum State {
@@ -84,9 +91,11 @@ impl<W: Write> Encoder<W> {
     /// An encoder with chosen options. Nothing is written yet.
     pub fn with_options(output: W, options: &EncoderOptions) -> Result<Self, Error> {
         let pool = Pool::new(options.budget.wanted_threads());
-        let state = State::Open(FormatWriter::new(options, &pool)?.into(), pool);
+        let has_base = options.base.is_some();
+        let writer = FormatWriter::new(options, &pool).map_err(|it| explained(it, has_base))?;
+        let state = State::Open(writer.into(), pool);
         let output = Output { writer: output, total: 0, backlog: VecDeque::new() };
-        Ok(Self { output, state, total_in: 0 })
+        Ok(Self { output, state, total_in: 0, total_from_base: 0, has_base })
     }
 
     /// Compresses all of `input` and returns its length. This is [`io::copy`] with one copy less.
@@ -126,7 +135,8 @@ impl<W: Write> Encoder<W> {
     /// even after an error. A second call does nothing, and further input is refused.
     pub fn try_finish(&mut self) -> Result<(), Error> {
         if !self.is_finished() {
-            self.guarded(|writer, output| writer.finish(output))?;
+            self.total_from_base =
+                self.guarded(|writer, output| writer.finish(output).map(|()| writer.copied_len()))?;
             self.state = State::Finished;
         }
         self.with_output(Output::flush)
@@ -150,6 +160,11 @@ impl<W: Write> Encoder<W> {
     /// How many bytes it has taken.
     pub fn total_in(&self) -> u64 {
         self.total_in
+    }
+
+    /// Once it is finished: how many of them it has found in its [base](EncoderOptions::base).
+    pub fn total_from_base(&self) -> u64 {
+        self.total_from_base
     }
 
     /// How many bytes it has written.
@@ -187,9 +202,9 @@ impl<W: Write> Encoder<W> {
         work: impl FnOnce(&mut FormatWriter, &mut Output<W>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         match &mut self.state {
-            State::Open(writer, _) => {
-                work(writer, &mut self.output).inspect_err(|_| self.state = State::Failed)
-            }
+            State::Open(writer, _) => work(writer, &mut self.output)
+                .map_err(|it| explained(it, self.has_base))
+                .inspect_err(|_| self.state = State::Failed),
             State::Finished => Err(Error::AlreadyFinished),
             State::Failed => Err(Error::AlreadyFailed),
         }

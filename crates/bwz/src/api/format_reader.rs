@@ -5,6 +5,7 @@ use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::changes::{ChangeReader, SharedBases};
 use super::mark::Mark;
 use crate::container::record;
 use crate::frames::FrameReader;
@@ -31,6 +32,8 @@ pub(crate) struct FormatReader {
 pub(crate) enum Streams {
     Bwz(Box<FrameReader>),
     Bz2(Box<bz2::Bz2Reader>),
+    /// A `.bwz` that has a base, and so is alone in its file.
+    Changes(Box<ChangeReader>),
 }
 
 const OTHER_FORMATS: [(&[u8], &str); 9] = [
@@ -109,15 +112,30 @@ impl FormatReader {
         }
     }
 
+    /// For an input that has a base, and can seek.
+    pub fn of_changes(
+        source: &mut BufferedInput<impl Read>,
+        store: &Arc<Store>,
+        options: &DecoderOptions,
+        purpose: Purpose,
+        bases: SharedBases,
+    ) -> Result<Self, Error> {
+        let streams =
+            Streams::Changes(ChangeReader::open(source, store, options, purpose, bases)?.into());
+        Ok(Self { streams, ..Self::new(Format::Bwz, store, options, purpose) })
+    }
+
     pub fn progress(&self) -> Progress {
         match &self.streams {
             Streams::Bwz(reader) => reader.progress(),
             Streams::Bz2(reader) => reader.progress,
+            Streams::Changes(reader) => reader.progress(),
         }
     }
 
     pub fn goes_by_index(&self) -> bool {
         matches!(&self.streams, Streams::Bwz(reader) if reader.goes_by_index())
+            || matches!(self.streams, Streams::Changes(_))
     }
 
     /// In salvage: the pages of member lists that have been met, each with its stream's offset.
@@ -126,6 +144,7 @@ impl FormatReader {
         match &self.streams {
             Streams::Bwz(reader) => earlier.chain(reader.member_pages()).collect(),
             Streams::Bz2(_) => earlier.collect(),
+            Streams::Changes(it) => it.member_pages.iter().map(|page| (0, &page[..])).collect(),
         }
     }
 
@@ -134,6 +153,7 @@ impl FormatReader {
         match &self.streams {
             Streams::Bwz(reader) => reader.bytes(),
             Streams::Bz2(reader) => reader.bytes(),
+            Streams::Changes(reader) => reader.bytes(),
         }
     }
 
@@ -148,6 +168,7 @@ impl FormatReader {
             let next = match &mut self.streams {
                 Streams::Bwz(reader) => reader.next(source, wanted)?,
                 Streams::Bz2(reader) => reader.next(source)?,
+                Streams::Changes(reader) => return reader.next(source, wanted),
             };
             if next.is_some() || self.options.one_stream || !self.find_next_stream(source)? {
                 return Ok(next);
@@ -192,7 +213,7 @@ impl FormatReader {
                 let pages = reader.member_pages().map(|(offset, page)| (offset, page.to_vec()));
                 self.earlier_pages.extend(pages);
             }
-            (Streams::Bz2(_), Format::Bwz) => {}
+            (Streams::Bz2(_), Format::Bwz) | (Streams::Changes(_), _) => {}
         }
         self.streams =
             Streams::new(format, &self.store, &self.options, self.purpose, self.progress());
@@ -205,6 +226,7 @@ impl FormatReader {
             // A `.bz2` block within a `.bwz` stream may be a stray sector of another file. To take
             // it would move all later data from its true offset.
             Streams::Bwz(reader) => return reader.resync(source, false),
+            Streams::Changes(_) => return Ok(true),
             Streams::Bz2(reader) => match reader.search_start(source)? {
                 Some(bit) => bit,
                 None => return Ok(true),
@@ -215,6 +237,7 @@ impl FormatReader {
         match &mut self.streams {
             Streams::Bwz(reader) => reader.resync(source, true),
             Streams::Bz2(reader) => reader.resume_at(source, mark.bit).map(|()| true),
+            Streams::Changes(_) => Ok(true),
         }
     }
 }

@@ -2,7 +2,9 @@
 
 use std::io::{Read, Write};
 
+use super::changes::{BaseWriter, Decoders};
 use super::rsyncable::Rsyncable;
+use crate::base::ChangeWriter;
 use crate::bz2::Bz2Writer;
 use crate::container::members::{DuePage, Lister};
 use crate::frames::FrameWriter;
@@ -22,7 +24,7 @@ pub(super) struct FormatWriter {
 }
 
 /// What the writers of all formats offer.
-trait BlockWriter: Send + Sync {
+pub(crate) trait BlockWriter: Send + Sync {
     fn block_len(&self) -> usize;
 
     fn write_all(&mut self, bytes: &[u8], output: &mut dyn Write) -> Result<(), Error>;
@@ -39,6 +41,14 @@ trait BlockWriter: Send + Sync {
 
     /// Takes a page of the member list, before the input reaches its offset.
     fn add_page(&mut self, _page: DuePage) {}
+
+    /// Takes the record that tells of the contents, before `finish`.
+    fn set_statement(&mut self, _statement: Vec<u8>) {}
+
+    /// How many bytes of what has been written are copied from a base.
+    fn copied_len(&self) -> u64 {
+        0
+    }
 
     /// The writer, if it can read input straight into its block.
     fn direct(&mut self) -> Option<&mut StreamWriter> {
@@ -82,6 +92,10 @@ impl BlockWriter for StreamWriter {
         self.add_page(page);
     }
 
+    fn set_statement(&mut self, statement: Vec<u8>) {
+        self.set_statement(statement);
+    }
+
     fn direct(&mut self) -> Option<&mut StreamWriter> {
         Some(self)
     }
@@ -93,6 +107,10 @@ impl BlockWriter for FrameWriter {
     fn add_page(&mut self, page: DuePage) {
         self.add_page(page);
     }
+
+    fn set_statement(&mut self, statement: Vec<u8>) {
+        self.set_statement(statement);
+    }
 }
 
 impl BlockWriter for Bz2Writer {
@@ -102,7 +120,15 @@ impl BlockWriter for Bz2Writer {
 impl FormatWriter {
     pub fn new(options: &EncoderOptions, pool: &Pool) -> Result<Self, Error> {
         options.check()?;
-        let blocks: Box<dyn BlockWriter> = match options.format {
+        let (mut options, mut changes) = (options.clone(), None);
+        if let Some(path) = &options.base {
+            let codec = Decoders::new(pool, options.budget, options.warn, options.other_formats);
+            let (writer, rest) = ChangeWriter::new(path, codec, &options)?;
+            (options.budget, options.reference) = (rest, Some(writer.reference().to_bytes()));
+            changes = Some(writer);
+        }
+        let options = &options;
+        let mut blocks: Box<dyn BlockWriter> = match options.format {
             Format::Bwz => match options.chosen_recompression() {
                 Recompression::Off => Box::new(StreamWriter::new(options, (), pool)?),
                 Recompression::On => Box::new(FrameWriter::new(options, pool)?),
@@ -115,9 +141,16 @@ impl FormatWriter {
             },
             Format::Bz2 => Box::new(Bz2Writer::new(options, pool)?),
         };
+        if changes.is_some() || options.states_contents && options.format == Format::Bwz {
+            blocks = Box::new(BaseWriter::new(blocks, changes));
+        }
         let rsyncable = options.rsyncable.then(|| Rsyncable::new(blocks.block_len()));
         let lister = (options.format == Format::Bwz).then(Lister::new);
         Ok(Self { blocks, lister, rsyncable, buffer: Vec::new() })
+    }
+
+    pub fn copied_len(&self) -> u64 {
+        self.blocks.copied_len()
     }
 
     pub fn write_all(&mut self, bytes: &[u8], output: &mut dyn Write) -> Result<(), Error> {

@@ -1,6 +1,7 @@
 //! The public types. They choose the format, and drive a reader or a writer of its streams.
 
 mod archive;
+mod changes;
 mod context;
 mod decoder;
 mod encoder;

@@ -4,6 +4,7 @@ use std::io::{self, Read, Seek};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::changes::Intake;
 use super::format_reader::{self, FormatReader, Streams};
 use super::mark::Mark;
 use super::repair;
@@ -87,17 +88,23 @@ pub fn recover_seekable(
     salvage(&mut source, &store, options, &mut visit)
 }
 
-fn salvage(
+pub(super) fn salvage(
     source: &mut BufferedInput<impl Read>,
     store: &Arc<Store>,
     options: &DecoderOptions,
     visit: &mut dyn FnMut(Salvage<'_>) -> io::Result<()>,
 ) -> Result<(), Error> {
-    let format = match format_reader::detect(source) {
-        Err(error @ Error::Foreign { .. }) => Mark::find(source, 0)?.ok_or(error)?.format,
-        detected => detected?,
+    let has_changes = !options.reads_changes
+        && Intake::default().has_changes(source, options.one_stream, Purpose::Salvage)?;
+    let mut reader = if has_changes {
+        FormatReader::of_changes(source, store, options, Purpose::Salvage, Default::default())?
+    } else {
+        let format = match format_reader::detect(source) {
+            Err(error @ Error::Foreign { .. }) => Mark::find(source, 0)?.ok_or(error)?.format,
+            detected => detected?,
+        };
+        FormatReader::new(format, store, options, Purpose::Salvage)
     };
-    let mut reader = FormatReader::new(format, store, options, Purpose::Salvage);
     let (mut end, mut damaged_members, mut is_damaged) = (0, DamagedMembers::new(), false);
     loop {
         let intact_at = match reader.next(source, &(0..u64::MAX)) {

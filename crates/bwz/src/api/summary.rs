@@ -2,8 +2,9 @@
 
 use super::format_reader::FormatReader;
 use crate::Format;
+use crate::base::{Reference, Statement};
 use crate::frames::SeekMap;
-use crate::plan::least_to_read;
+use crate::plan::{ChainJob, least_to_read};
 
 /// The sizes of a compressed file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,6 +28,11 @@ pub struct Summary {
     pub parity: u32,
     /// Whether it holds deflate streams in [recompressed](crate::EncoderOptions::recompress) form.
     pub recompressed: bool,
+    /// The file name that it records for its [base](crate::EncoderOptions::base), if it has one. That may be
+    /// any text. The memory needed is then that for a base which has the default level.
+    pub base: Option<String>,
+    /// How many of the original bytes come from the base.
+    pub len_from_base: u64,
 }
 
 impl Summary {
@@ -42,6 +48,23 @@ impl Summary {
             window: index.window,
             parity: index.parity.into(),
             recompressed: map.has_frames(),
+            base: None,
+            len_from_base: 0,
+        }
+    }
+
+    pub(super) fn of_changes(map: &SeekMap, statement: &Statement, base: &Reference) -> Self {
+        const USUAL_BLOCK_LEN: usize = 4 << 20;
+        let own = Self::of_index(map);
+        let file_memory =
+            least_to_read(map.index.largest_block.max(USUAL_BLOCK_LEN), map.has_frames());
+        let job = ChainJob { own_memory: own.memory_needed, file_memory, changes_len: 0, files: 1 };
+        Self {
+            original_len: statement.contents.len,
+            memory_needed: job.least(),
+            base: Some(base.shown_name()),
+            len_from_base: statement.changes.as_ref().map_or(0, |changes| changes.copied_len),
+            ..own
         }
     }
 
@@ -58,6 +81,8 @@ impl Summary {
             window: progress.window,
             parity: progress.parity.into(),
             recompressed: progress.has_annotations,
+            base: None,
+            len_from_base: 0,
         }
     }
 }

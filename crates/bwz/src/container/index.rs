@@ -8,7 +8,8 @@ use std::ops::Range;
 use bwz_cpu::varint;
 
 use super::record::{
-    CLOSING, HEADER_LEN, Header, Kind, MAX_BLOCK_LEN, MEMBERS, PARITY, SHARD, STREAM_HEADER, WINDOW,
+    CLOSING, HEADER_LEN, Header, Kind, MAX_BLOCK_LEN, MEMBERS, PARITY, REFERENCE, SHARD, STATEMENT,
+    STREAM_HEADER, WINDOW,
 };
 use super::window::WindowDescriptor;
 use crate::Error;
@@ -16,9 +17,11 @@ use crate::io::BufferedInput;
 
 /// No page lists more records.
 const MAX_ENTRIES: usize = 4096;
-/// The flags of a page: it is the stream's first; its last record is a closing annotation.
+/// The flags of a page: it is the stream's first; its last record is a closing annotation; it lists
+/// a block of changes.
 const IS_FIRST: u8 = 1;
 const IS_CLOSED: u8 = 2;
+const HAS_CHANGES: u8 = 4;
 
 /// The page for the records since the last one. The reader builds it too, and compares.
 pub(crate) struct Page {
@@ -49,6 +52,7 @@ impl Page {
         if header.kind == Kind::Skippable(CLOSING) {
             self.entries[0] |= IS_CLOSED;
         }
+        self.entries[0] |= HAS_CHANGES * u8::from(header.holds_changes);
     }
 
     /// The record's header and payload. `offset` is the original length so far.
@@ -58,6 +62,7 @@ impl Page {
         let header = Header {
             kind: Kind::Index { is_end },
             is_annotated: false,
+            holds_changes: false,
             offset,
             original_len: 0,
             payload_len: payload.len(),
@@ -89,6 +94,12 @@ pub(crate) struct Index {
     pub largest_block: usize,
     pub window: u64,
     pub parity: u8,
+    /// Whether any block holds changes to a base.
+    pub has_changes: bool,
+    /// A checksum of all pages, and so of all records.
+    pub fingerprint: crc32fast::Hasher,
+    /// Where the last stream's last two records start, if they are no blocks.
+    last_records: Vec<Option<u64>>,
     /// The numbers of the blocks of each stream that has a closing annotation, and that.
     pub annotated_streams: Vec<(Range<usize>, Vec<u8>)>,
     /// Where skippable records may be pages of a member list, if that was asked for; the last first.
@@ -145,6 +156,21 @@ impl Index {
         Ok(pages)
     }
 
+    /// The payload of the record that tells of the contents. Joined streams have none for the whole.
+    pub fn statement(
+        &self,
+        source: &mut BufferedInput<impl Read>,
+    ) -> Result<Option<Vec<u8>>, Error> {
+        for &at in self.last_records.iter().flatten().filter(|_| self.streams == 1) {
+            let mut bytes = [0; HEADER_LEN];
+            source.read_exact_at(at, &mut bytes)?;
+            if Header::parse(&bytes).is_ok_and(|header| header.kind == Kind::Skippable(STATEMENT)) {
+                return Ok(read_side_record(source, at)?.map(|(_, payload)| payload));
+            }
+        }
+        Ok(None)
+    }
+
     /// The number of the block that holds `offset`, from 0, and its entry.
     pub fn block_at(&self, offset: u64) -> Option<(u64, Entry)> {
         let number = self.blocks.partition_point(|block| block.offset + block.len as u64 <= offset);
@@ -161,6 +187,9 @@ impl Index {
         // What the page before must say its offset is; nothing if it is the last.
         let (mut due_offset, blocks_after) = (None, self.blocks.len());
         let mut closing = None;
+        if self.streams == 0 {
+            self.last_records.clear();
+        }
         loop {
             let Some((header, page)) = read_page(source, end)? else { return Ok(None) };
             let is_in_order = header.kind == Kind::Index { is_end: due_offset.is_none() }
@@ -171,6 +200,8 @@ impl Index {
             else {
                 return Ok(None);
             };
+            self.fingerprint.update(&header.content_crc.to_le_bytes());
+            self.has_changes |= flags & HAS_CHANGES != 0;
             if flags & IS_CLOSED != 0 {
                 let record = read_side_record(source, last_at)?;
                 let Some((Header { kind: Kind::Skippable(CLOSING), .. }, payload)) = record else {
@@ -196,7 +227,7 @@ impl Index {
         let mut largest =
             self.blocks[blocks_after..].iter().map(|block| block.len).max().unwrap_or(0);
         // These are a stream's first records, as far as it has them.
-        for _ in [PARITY, WINDOW] {
+        for _ in [PARITY, REFERENCE, WINDOW] {
             let Some((Header { kind: Kind::Skippable(kind), .. }, payload)) =
                 read_side_record(source, end)?
             else {
@@ -208,6 +239,7 @@ impl Index {
                         (largest.min(descriptor.block_len), self.window.max(descriptor.window))
                 }
                 (PARITY, _) => self.parity = self.parity.max(payload.first().copied().unwrap_or(0)),
+                (REFERENCE, _) => {}
                 // A trailer is a part of the stream before it.
                 (SHARD, _) if largest == 0 && start > 0 => return Ok(Some(start)),
                 _ => break,
@@ -221,7 +253,9 @@ impl Index {
     /// Adds a page's blocks, last first. They end at `at` in the input and at `offset` in their
     /// stream.
     fn add_page(&mut self, mut page: &[u8], mut at: u64, mut offset: u64) -> Option<Listed> {
-        let flags = *page.split_off_first().filter(|&&flags| flags <= IS_FIRST | IS_CLOSED)?;
+        let flags = *page
+            .split_off_first()
+            .filter(|&&flags| flags <= IS_FIRST | IS_CLOSED | HAS_CHANGES)?;
         let mut records = Vec::new();
         while !page.is_empty() {
             records.push((varint::read_up_to(&mut page, MAX_BLOCK_LEN)?, varint::read(&mut page)?));
@@ -230,6 +264,9 @@ impl Index {
         for (len, payload_len) in records.into_iter().rev() {
             at = at.checked_sub(payload_len)?.checked_sub(HEADER_LEN as u64)?;
             last_at.get_or_insert(at);
+            if self.last_records.len() < 2 {
+                self.last_records.push((len == 0).then_some(at));
+            }
             offset = offset.checked_sub(len as u64)?;
             if len > 0 {
                 self.blocks.push(Entry { record_at: at, offset_in_stream: offset, offset: 0, len });

@@ -18,6 +18,8 @@ const MAX_SIDE_PAYLOAD: usize = 1 << 20;
 const MATCH_BLOCK: u8 = 0x04;
 /// Added to the kind of a block whose payload ends in an [annotation](super::annotation).
 const ANNOTATED: u8 = 0x40;
+/// Added to the kind of a block that holds changes to a base.
+const CHANGES: u8 = 0x20;
 const INDEX: u8 = 0x7e;
 const END: u8 = 0x7f;
 /// The kinds of skippable records.
@@ -28,6 +30,9 @@ pub(crate) const PARITY: u8 = 0x92;
 pub(crate) const SHARD: u8 = 0x93;
 /// The annotation of a whole stream: the last record before its end, if any block has one.
 pub(crate) const CLOSING: u8 = 0x94;
+/// Names the stream's base, before its first block; and tells of its contents, after its last.
+pub(crate) const REFERENCE: u8 = 0x95;
+pub(crate) const STATEMENT: u8 = 0x96;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -46,6 +51,7 @@ pub(crate) enum Kind {
 pub(crate) struct Header {
     pub kind: Kind,
     pub is_annotated: bool,
+    pub holds_changes: bool,
     /// How many original bytes of the stream come before this record.
     pub offset: u64,
     pub original_len: usize,
@@ -61,6 +67,7 @@ impl Header {
         Self {
             kind: Kind::Skippable(kind),
             is_annotated: false,
+            holds_changes: false,
             offset,
             original_len: 0,
             payload_len,
@@ -81,7 +88,8 @@ impl Header {
             Kind::MatchBlock => MATCH_BLOCK,
             Kind::Index { is_end } => INDEX + u8::from(is_end),
             Kind::Skippable(number) => number,
-        } | if self.is_annotated { ANNOTATED } else { 0 };
+        } | (u8::from(self.is_annotated) * ANNOTATED)
+            | (u8::from(self.holds_changes) * CHANGES);
         LittleEndian::write_u64(&mut bytes[5..], self.offset);
         let words =
             [self.original_len as u32, self.payload_len as u32, self.content_crc, self.payload_crc];
@@ -97,8 +105,9 @@ impl Header {
         if !is_sealed(bytes) {
             return Err(Damage::Header.into());
         }
-        let is_annotated = bytes[4] & 0xf0 == ANNOTATED;
-        let kind = match bytes[4] - if is_annotated { ANNOTATED } else { 0 } {
+        let flags = if bytes[4] & 0x90 == 0 { bytes[4] & (ANNOTATED | CHANGES) } else { 0 };
+        let (is_annotated, holds_changes) = (flags & ANNOTATED != 0, flags & CHANGES != 0);
+        let kind = match bytes[4] - flags {
             MATCH_BLOCK => Kind::MatchBlock,
             INDEX | END => Kind::Index { is_end: bytes[4] == END },
             number @ 0x80.. => Kind::Skippable(number),
@@ -125,6 +134,7 @@ impl Header {
         Ok(Self {
             kind,
             is_annotated,
+            holds_changes,
             offset,
             original_len,
             payload_len,

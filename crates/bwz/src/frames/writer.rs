@@ -75,6 +75,10 @@ impl FrameWriter {
         }
     }
 
+    pub fn set_statement(&mut self, statement: Vec<u8>) {
+        self.stream.set_statement(statement);
+    }
+
     pub fn block_len(&self) -> usize {
         self.stream.block_len()
     }

@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::io::{self, Read, Seek, SeekFrom};
 
+use tempfile::SpooledTempFile;
+
 use crate::error::is_bad_sector;
 
 /// What a disk reads or fails to read as one.
@@ -13,6 +15,10 @@ type SeekFn<R> = fn(&mut R, SeekFrom) -> io::Result<u64>;
 /// Offsets count from where the reader stood at first, which need not be the start of its file.
 pub(crate) struct Input<R> {
     pub reader: R,
+    /// All of the reader's bytes, if they have been put aside so that they can be read at any offset.
+    copy: Option<Box<SpooledTempFile>>,
+    /// How many they are.
+    pub copied_len: Option<u64>,
     /// Where the reader stands; `None` after a failed seek.
     position: Option<u64>,
     /// The way to seek, and the reader's own offset for 0. As a plain function it can be used
@@ -38,33 +44,50 @@ pub(crate) fn uninterrupted<T>(mut call: impl FnMut() -> io::Result<T>) -> io::R
 
 impl<R: Read> Input<R> {
     pub fn new(reader: R) -> Self {
-        Self { reader, position: Some(0), seek: None, unreadable: BTreeSet::new() }
+        Self {
+            reader,
+            copy: None,
+            copied_len: None,
+            position: Some(0),
+            seek: None,
+            unreadable: BTreeSet::new(),
+        }
     }
 
     pub fn allow_seeking(&mut self) -> io::Result<()>
     where
         R: Seek,
     {
-        if let (None, Some(position)) = (self.seek, self.position) {
+        if let (false, Some(position)) = (self.can_seek(), self.position) {
             self.seek = Some((R::seek, self.reader.stream_position()?.saturating_sub(position)));
         }
         Ok(())
     }
 
     pub fn can_seek(&self) -> bool {
-        self.seek.is_some()
+        self.seek.is_some() || self.copy.is_some()
+    }
+
+    pub fn replace_with(&mut self, copy: SpooledTempFile, len: u64) {
+        (self.copy, self.copied_len, self.position) = (Some(copy.into()), Some(len), None);
     }
 
     pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         if self.position != Some(offset) {
             self.go(|origin| SeekFrom::Start(origin.saturating_add(offset)))?;
         }
-        let read = read_some(&mut self.reader, buffer)?;
+        let read = match &mut self.copy {
+            Some(copy) => read_some(copy, buffer)?,
+            None => read_some(&mut self.reader, buffer)?,
+        };
         self.position = Some(offset + read as u64);
         Ok(read)
     }
 
     fn go(&mut self, to: impl FnOnce(u64) -> SeekFrom) -> io::Result<u64> {
+        if let Some(copy) = &mut self.copy {
+            return Ok(*self.position.insert(copy.seek(to(0))?));
+        }
         let (seek, origin) = self.seek.ok_or(io::ErrorKind::NotSeekable)?;
         self.position = None;
         Ok(*self.position.insert(seek(&mut self.reader, to(origin))?.saturating_sub(origin)))

@@ -4,9 +4,11 @@
 //! The limit is spent in this order: one block, one frame and the parity; the window; further threads
 //! for blocks; and what lets one thread keep many workers busy.
 
+mod bases;
 mod reading;
 mod writing;
 
+pub(crate) use bases::{BaseJob, BasePlan, ChainJob, ChainPlan};
 pub(crate) use reading::{ReadJob, ReadPlan, gathered_len, least_to_read, repairing};
 pub(crate) use writing::{ChoiceMemory, WriteJob, WritePlan};
 

@@ -86,7 +86,11 @@ impl Ticket {
 
 impl Store {
     pub fn new(options: &DecoderOptions) -> Arc<Self> {
-        let (pool, mut cache) = (Pool::new(options.budget.wanted_threads()), Cache::default());
+        Self::on_pool(&Pool::new(options.budget.wanted_threads()), options)
+    }
+
+    pub fn on_pool(pool: &Pool, options: &DecoderOptions) -> Arc<Self> {
+        let (pool, mut cache) = (pool.clone(), Cache::default());
         cache.warn = options.warn;
         Arc::new(Self {
             lane: Lane::new(&pool, 1),

@@ -1,6 +1,7 @@
 //! The library, as its callers see it.
 
 mod adapters;
+mod bases;
 mod bz2_bits;
 mod damage;
 mod in_parts;

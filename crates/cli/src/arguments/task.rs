@@ -376,7 +376,7 @@ impl Flags {
             },
             decoder: match self.verbosity() {
                 Verbosity::Quiet => usual.decoder,
-                _ => usual.decoder.on_slowdown(crate::operations::settings::warn_of_slowdown),
+                _ => usual.decoder.on_warning(crate::operations::settings::warn_of_slowdown),
             },
             copies_plain_data: self.has("force") && destination == Destination::Stdout,
             operation,

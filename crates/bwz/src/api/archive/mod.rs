@@ -328,6 +328,12 @@ impl<R: Read> Archive<R> {
         Ok(Contents::new(&mut self.decoder, OpenMember::new(entry, Provenance::Header)))
     }
 
+    /// The files that the archive depends on.
+    #[doc(hidden)]
+    pub fn base_files(&mut self) -> Vec<std::path::PathBuf> {
+        self.decoder.base_files()
+    }
+
     fn member_at(&mut self, offset: u64) -> Result<Member, Error> {
         Ok(self.open_at(offset)?.member().entry.member.clone())
     }

@@ -109,6 +109,13 @@ impl InOrder {
             Step::AtEnd => return Ok(false),
             Step::Block(heading) => heading,
         };
+        // Changes must never pass for contents, nor the other way round.
+        let is_alone = heading.offset == heading.header.offset;
+        let is_expected = heading.header.holds_changes == self.options.reads_changes
+            && (is_alone || !heading.header.holds_changes);
+        if !is_expected && self.parser.purpose != Purpose::Skim {
+            return Err(Damage::Joined.into());
+        }
         let progress = &mut self.parser.progress;
         progress.has_annotations |= heading.header.is_annotated;
         // What annotated data stands for is the business of the layer above.

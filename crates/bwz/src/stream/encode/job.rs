@@ -22,6 +22,7 @@ pub(super) struct StreamParameters {
     pub coding: BlockParameters,
     pub descriptor: WindowDescriptor,
     pub verify: bool,
+    pub holds_changes: bool,
 }
 
 pub(super) struct EncodeJob {
@@ -138,6 +139,7 @@ impl EncodeJob {
         let header = Header {
             kind,
             is_annotated,
+            holds_changes: self.parameters.holds_changes,
             offset,
             original_len: len,
             payload_len,

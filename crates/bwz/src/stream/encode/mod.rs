@@ -91,6 +91,7 @@ impl<A: Annotator> StreamWriter<A> {
                     block_len: plan.scan.block_len,
                 },
                 verify: options.verify,
+                holds_changes: options.reference.is_some(),
             },
             input_len: 0,
             segments: Segments::new(&plan, pool),
@@ -101,7 +102,7 @@ impl<A: Annotator> StreamWriter<A> {
             spare: Buffer::new(),
             fresh: FreshBuffers::new(pool),
             pages: VecDeque::new(),
-            output: RecordOutput::new(plan.parity)?,
+            output: RecordOutput::new(plan.parity, options.reference.as_deref())?,
         })
     }
 
@@ -120,6 +121,11 @@ impl<A: Annotator> StreamWriter<A> {
     /// It must come before the input reaches its offset.
     pub fn add_page(&mut self, page: DuePage) {
         self.pages.push_back(page);
+    }
+
+    /// Takes the record that tells of the contents, before the stream is finished.
+    pub fn set_statement(&mut self, statement: Vec<u8>) {
+        self.output.statement = Some(statement);
     }
 
     pub fn write_all(&mut self, mut bytes: &[u8], output: &mut dyn Write) -> Result<(), Error> {

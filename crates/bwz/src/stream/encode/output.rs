@@ -3,21 +3,23 @@
 use std::io::{self, Write};
 
 use crate::Error;
-use crate::container::record::{CLOSING, Header, PARITY};
+use crate::container::record::{CLOSING, Header, PARITY, REFERENCE, STATEMENT};
 use crate::container::record_writer::RecordWriter;
 use crate::parity::{self, ParityEncoder, Strength};
 
 pub(super) struct RecordOutput {
     /// Small records gather here, and go out with the next block.
     pub records: RecordWriter,
+    pub statement: Option<Vec<u8>>,
     parity: Option<ParityEncoder>,
 }
 
 impl RecordOutput {
-    pub fn new(strength: Option<Strength>) -> Result<Self, Error> {
+    pub fn new(strength: Option<Strength>, reference: Option<&[u8]>) -> Result<Self, Error> {
         let mut records = RecordWriter::new(0);
         strength.iter().for_each(|strength| records.add_skippable(PARITY, &strength.to_bytes()));
-        Ok(Self { records, parity: strength.map(ParityEncoder::new).transpose()? })
+        reference.iter().for_each(|reference| records.add_skippable(REFERENCE, reference));
+        Ok(Self { records, statement: None, parity: strength.map(ParityEncoder::new).transpose()? })
     }
 
     /// Writes a block whose payload is `head` and then the `rest`.
@@ -40,6 +42,7 @@ impl RecordOutput {
             self.write_ready_parity(output)?;
         }
         self.parity.iter_mut().for_each(|parity| parity.is_ending = true);
+        self.statement.iter().for_each(|it| self.records.add_skippable(STATEMENT, it));
         closing.iter().for_each(|closing| self.records.add_skippable(CLOSING, closing));
         self.records.end_stream();
         self.write_pending(output)?;
