@@ -4,6 +4,7 @@
 mod archives;
 mod backups;
 mod bad_input;
+mod bases;
 mod bench;
 mod beside_git;
 mod beside_tar;

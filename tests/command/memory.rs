@@ -72,6 +72,31 @@ fn the_limit_holds_for_hard_data_both_ways() {
 }
 
 #[test]
+fn the_limit_holds_with_a_larger_base_whose_parts_have_moved() {
+    if can_measure() {
+        let here = Scratch::new();
+        let old = samples::random(80 << 20, 1);
+        let mut parts: Vec<&[u8]> = old.chunks(100_000).collect();
+        fastrand::Rng::with_seed(1).shuffle(&mut parts);
+        here.write("new", parts.concat());
+        here.write("old", old);
+        assert_within(&here, 40, "bwz -T4 -1 new --base old -o plain");
+        here.ok("bwz -1 --rm --no-sync old");
+        for mib in [40, 100] {
+            assert_within(&here, mib, "bwz -T4 -1f new --base old.bwz");
+            assert!(here.read("new.bwz").len() < 1 << 20);
+            assert_within(&here, mib, "bwz -T4 -dc new.bwz | cmp - new");
+        }
+        let ran = here.run("bwz --memory 20M -c new --base old.bwz");
+        let advice = ran.says(1, "allows it").stderr.split("--memory").last().unwrap();
+        here.ok(&format!(
+            "bwz --memory {} -c new --base old.bwz",
+            advice.replace("allows it\n", "")
+        ));
+    }
+}
+
+#[test]
 fn a_file_with_a_wide_window_opens_in_the_least_memory() {
     if can_measure() {
         let here = Scratch::new();

@@ -61,7 +61,7 @@ pub use selection::{Selection, list};
 pub mod internal {
     pub use crate::concatenate::{SparseWrite, concatenate};
     #[cfg(feature = "other-formats")]
-    pub use crate::layers::open_shared;
+    pub use crate::layers::{OTHER_FORMATS, open_shared};
     pub use crate::pack::estimate_len;
     pub use crate::spelling::is_same_path;
     #[cfg(unix)]

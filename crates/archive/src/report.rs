@@ -199,6 +199,8 @@ pub enum Difference {
 impl Cause {
     pub(crate) const OTHER_VOLUME: Self =
         Self::Refused("it is the rest of a file from another volume");
+    pub(crate) const NEEDED: Self =
+        Self::Refused("the file there is needed as a base of the archive");
     pub(crate) const OTHER_SPELLING: Self = Self::Refused(
         "the file system takes its name for that of an earlier member, as where case is ignored",
     );

@@ -5,7 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bwz::MemberKind;
@@ -16,7 +16,7 @@ use super::LocalPath;
 use crate::Cause;
 use crate::acl::DEFAULT_XATTR;
 use crate::descent::Descent;
-use crate::system::{Directory, FileId, Node, Status};
+use crate::system::{self, Directory, FileId, Node, Status};
 use crate::temporary::Unnamed;
 
 /// Stands for the origin of a directory, which no member has.
@@ -25,6 +25,8 @@ const DIRECTORY: u64 = u64::MAX;
 pub(super) struct Destination {
     descent: Descent,
     overwrites: bool,
+    /// The archive's bases, which even then are not replaced.
+    needed: HashSet<FileId>,
     /// Each path that has been made here, and the offset of the member that holds its file. It may
     /// be linked to, and replaced by a later member of the same name.
     origins: HashMap<NameKey, u64>,
@@ -52,9 +54,16 @@ impl Destination {
             passes_acls_on: may_have_default_acl(&top),
             descent: Descent::new(top.into(), false),
             overwrites,
+            needed: HashSet::new(),
             origins: HashMap::from_iter(is_new.then(|| (NameKey::of(b""), DIRECTORY))),
             ids: HashSet::new(),
         })
+    }
+
+    pub fn protect(&mut self, files: &[PathBuf]) {
+        // A base may be reached through a symbolic link, which is needed too.
+        let all = files.iter().flat_map(|path| [path.metadata(), path.symlink_metadata()]);
+        self.needed.extend(all.flatten().map(|metadata| system::id_of(&metadata)));
     }
 
     /// The directory that `path` lies in. If it `creates`, missing ones on the way are made.
@@ -157,6 +166,7 @@ impl Destination {
         match (self.origins.contains_key(&key), self.ids.contains(&existing.id)) {
             (true, _) => Ok(()),
             (false, true) => Err(Cause::OTHER_SPELLING),
+            (false, false) if self.needed.contains(&existing.id) => Err(Cause::NEEDED),
             (false, false) if self.overwrites => Ok(()),
             (false, false) => Err(Cause::Exists),
         }

@@ -46,7 +46,7 @@ impl From<Error> for Failure {
 
 pub(super) struct Extractor<'a> {
     options: &'a ExtractOptions,
-    destination: Destination,
+    pub destination: Destination,
     queue: Queue<'a>,
     restorer: Restorer,
     owners: Owners,

@@ -81,6 +81,7 @@ pub fn extract(
 ) -> Result<(), Error> {
     let mut extractor =
         Extractor::new(directory, options, archive.pool(), Reporter::new(&mut report))?;
+    extractor.destination.protect(&archive.base_files());
     let mut selected = Selected::start(archive, selection);
     archive.survive_damage();
     let mut extract_members = || {

@@ -14,7 +14,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use bwz::internal::available_threads;
+use bwz::internal::{OtherFormats, available_threads};
 use bwz::{Decoder, DecoderOptions, Format};
 use bwz_tar::UNIT;
 
@@ -98,6 +98,12 @@ pub fn unwrap<'a>(
 ) -> io::Result<Unwrapped<'a>> {
     unwrap_beneath(None, reader, options)
 }
+
+/// For a base that is in a format other than bwz's own.
+pub const OTHER_FORMATS: OtherFormats = OtherFormats {
+    recognizes: |start| !matches!(Layer::of(start), None | Some(Layer::Own(_))),
+    unwrap: |reader, options| Ok(Box::new(unwrap(reader, options)?)),
+};
 
 /// `outer` is a layer that has been taken off already.
 fn unwrap_beneath<'a>(

@@ -13,8 +13,8 @@ use super::settings::ArchiveSettings;
 use crate::files::names;
 use crate::files::output::{Existing, Output};
 use crate::files::syncs::Syncs;
-use crate::operations::one_file;
 use crate::operations::settings::{Destination, Settings, Verbosity};
+use crate::operations::{bases, one_file};
 use crate::report::failure::{Failure, Status};
 use crate::report::progress::Meter;
 use crate::report::{size, text};
@@ -48,6 +48,7 @@ pub fn run(archive_settings: &ArchiveSettings) -> Result<Status, Failure> {
     encoder.try_finish().map_err(blame)?;
     let [members, read, written] =
         [messages.members, encoder.total_in(), encoder.total_out()].map(size::grouped);
+    let share = bases::share(settings, encoder.total_from_base());
     drop((encoder, meter));
     // An archive of nothing must not take the place of an old one by mistake.
     if messages.members > 0 || messages.worst == Status::Done {
@@ -57,7 +58,7 @@ pub fn run(archive_settings: &ArchiveSettings) -> Result<Status, Failure> {
         let (plural, seconds) =
             (if messages.members == 1 { "" } else { "s" }, started.elapsed().as_secs_f64());
         text::say(format_args!(
-            "{name}: {members} member{plural}, {read} -> {written} bytes in {seconds:.2} s"
+            "{name}: {members} member{plural}, {read} -> {written} bytes in {seconds:.2} s{share}"
         ));
     }
     Ok(messages.worst)
@@ -92,6 +93,11 @@ fn refuse_own_input(settings: &Settings, root: &Path) -> Result<(), Failure> {
 /// Without `-o` or `-c`, the archive is named after its one path, which is taken from `root`.
 fn create_output(settings: &Settings, root: &Path) -> Result<Output, Failure> {
     let existing = Existing::replace_if(settings.force);
+    bases::refuse_needed_destination(settings, None)?;
+    let file = |path: &Path| {
+        bases::refuse_needed(settings, None, Some(path))?;
+        Output::file(path, None, existing)
+    };
     let directory = match &settings.destination {
         Destination::Stdout => return Output::stdout(None),
         Destination::File(path) => return Output::named(path, None, existing),
@@ -119,8 +125,8 @@ fn create_output(settings: &Settings, root: &Path) -> Result<Output, Failure> {
         settings.format,
         settings.suffix.as_deref(),
     );
-    let Some(directory) = directory else { return Output::file(&target, None, existing) };
+    let Some(directory) = directory else { return file(&target) };
     fs::create_dir_all(directory)
         .map_err(|error| Failure::write(text::shown(directory), &error))?;
-    Output::file(&directory.join(target.file_name().unwrap_or_default()), None, existing)
+    file(&directory.join(target.file_name().unwrap_or_default()))
 }

@@ -12,14 +12,15 @@ use crate::files::input::Input;
 use crate::files::output::{Existing, Output};
 use crate::files::sink::Sink;
 use crate::files::syncs::Syncs;
-use crate::operations::one_file;
 use crate::operations::settings::{Destination, Verbosity};
+use crate::operations::{bases, one_file};
 use crate::report::failure::{Failure, Status};
 use crate::system::cleanup;
 
 pub fn run(settings: &ArchiveSettings) -> Result<Status, Failure> {
     let input = reading::open_input(&settings.common)?;
     let existing = Existing::replace_if(settings.common.force);
+    bases::refuse_needed_destination(&settings.common, Some(&input))?;
     match &settings.common.destination {
         Destination::Beside => to_directory(settings, &input, Path::new(".")),
         Destination::Directory(directory) => to_directory(settings, &input, directory),

@@ -9,7 +9,7 @@ use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::sink::Sink;
 use crate::operations::settings::Settings;
-use crate::operations::{blame, one_file, transfer};
+use crate::operations::{bases, blame, one_file, transfer};
 use crate::report::failure::Failure;
 
 /// The first name is the archive's, and the others are members'.
@@ -27,8 +27,8 @@ pub struct Reading<'a> {
 
 impl<'a> Reading<'a> {
     pub fn new(settings: &'a ArchiveSettings, input: &'a Input, shows_bar: bool) -> Self {
-        let mut archive =
-            bwz_archive::open(Metered::new(input, shows_bar), &settings.common.decoder);
+        let options = bases::decoder_options(&settings.common, input);
+        let mut archive = bwz_archive::open(Metered::new(input, shows_bar), &options);
         archive.ignore_zeros(settings.ignore_zeros);
         // If the archive cannot be searched, that is reported when it is read.
         let mut can_search = input.is_seekable();

@@ -93,16 +93,17 @@ const FILE: Value = ("FILE", path);
 const SIZE: Value = ("SIZE", |arg| arg.value_parser(size::parse));
 
 /// The modes that go through files one by one, those that read an archive, and those that write files.
-const EACH_FILE: Modes = Modes::of(&[Compress, Decompress, Test, List, Range, Recover, Repair]);
+const EACH_FILE: Modes =
+    Modes::of(&[Compress, Decompress, Test, List, Range, Recover, Repair, Convert]);
 const READERS: Modes = Modes::of(&[Extract, Concatenate, Members, Diff]);
 const WRITERS: Modes = EACH_FILE.without(&[Test, List]).and(&[Archive, Extract, Concatenate]);
 const WORKERS: Modes = Modes::ALL.without(&[Generate]);
 
 const ANY: Scope = Scope::within(WORKERS);
 /// `tar -I 'bwz -9'` and the like decompress by adding `-d` to the command that compresses.
-const ENCODING: Scope = Scope::of(&[Compress, Archive]).expected_in(&[Decompress]);
+const ENCODING: Scope = Scope::of(&[Compress, Archive, Convert]).expected_in(&[Decompress]);
 /// The same, for those that `--bench` hands on.
-const RACED: Scope = Scope::of(&[Compress, Archive, Bench]).expected_in(&[Decompress]);
+const RACED: Scope = Scope::of(&[Compress, Archive, Convert, Bench]).expected_in(&[Decompress]);
 const PARTIAL: Scope = Scope::of(&[Range, Recover]).only_with("-d");
 const PACKING: Scope = Scope::of(&[Archive]).only_with("-a");
 const WALKING: Scope = Scope::of(&[Archive, Diff]).only_with("-a or --diff");
@@ -124,6 +125,7 @@ static GROUPS: [(&str, &[Flag]); 6] = [
         operation("members", Members, "List the members of the archive FILE; -v tells more"),
         operation("diff", Diff, "Compare the archive FILE with the tree here or in --root; exit 1 if they differ"),
         operation("repair", Repair, "Repair a damaged file that has parity, in place or to -o"),
+        operation("convert", Convert, "Write the same contents in a new coding: another level, parity, --base or none"),
         operation("bench", Bench, "Race bwz and other compressors on the files, and on a tar of each directory"),
         option("range", PARTIAL, ("OFFSET:LENGTH", |arg| arg.value_parser(size::parse_range)),
             "With -d: only those bytes, to standard output or -o"),
@@ -140,9 +142,11 @@ static GROUPS: [(&str, &[Flag]); 6] = [
         option("suffix", Scope::within(EACH_FILE.and(&[Archive])),
             ("SUFFIX", |arg| arg.value_parser(parse_suffix)),
             "End compressed files' names with this, both ways").short('S'),
-        switch("keep", Scope::of(&[Compress, Decompress]).expected_in(&[Test, List, Range, Recover, Archive, Extract, Concatenate]),
+        option("base", Scope::within(WORKERS.without(&[Bench])), FILE,
+            "Store the changes to this earlier file; when reading, where to find it, or its directory"),
+        switch("keep", Scope::of(&[Compress, Decompress, Convert]).expected_in(&[Test, List, Range, Recover, Archive, Extract, Concatenate]),
             "Keep the input (the default)").short('k'),
-        switch("rm", Scope::of(&[Compress, Decompress]).only_with_or_idle_in("-z or -d", &[Test, List, Range, Recover, Bench]),
+        switch("rm", Scope::of(&[Compress, Decompress, Convert]).only_with_or_idle_in("-z, -d or --convert", &[Test, List, Range, Recover, Bench]),
             "Remove the input once the output is safely on disk"),
         switch("force", Scope::within(WORKERS.without(&[Bench])),
             "Overwrite files, and write compressed data to a terminal").short('f'),

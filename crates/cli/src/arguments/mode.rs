@@ -9,6 +9,7 @@ pub enum Mode {
     Range,
     Recover,
     Repair,
+    Convert,
     Archive,
     Extract,
     /// `-x` with `-c` or `-o`: the contents of members, one after another.
@@ -30,6 +31,7 @@ impl Mode {
             Self::Range => "--range",
             Self::Recover => "--recover",
             Self::Repair => "--repair",
+            Self::Convert => "--convert",
             Self::Archive => "-a",
             Self::Extract => "-x",
             Self::Concatenate => "-x to -c or -o",

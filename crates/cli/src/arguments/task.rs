@@ -17,7 +17,7 @@ use super::scope::Verdict;
 use crate::archives::settings::ArchiveSettings;
 use crate::bench;
 use crate::files::names;
-use crate::operations::settings::{Destination, Operation, Settings, Verbosity};
+use crate::operations::settings::{Destination, Operation, Settings, Verbosity, warn_for_library};
 use crate::report::text;
 use crate::system;
 
@@ -160,6 +160,10 @@ impl Flags {
                     "-o takes the output of one file; to join several, use -c".into(),
                 ));
             }
+            let joins = settings.operation.encodes() && settings.destination == Destination::Stdout;
+            if is_many && joins && settings.new_base().is_some() {
+                return Err(misuse("files that have a base cannot be joined; leave out -c".into()));
+            }
             Ok(settings)
         };
         let archive = |operation| {
@@ -176,6 +180,7 @@ impl Flags {
                 .map(Task::Files),
             Mode::Recover => each_file(Operation::Recover).map(Task::Files),
             Mode::Repair => each_file(Operation::Repair).map(Task::Files),
+            Mode::Convert => each_file(Operation::Convert).map(Task::Files),
             Mode::Archive if !self.has("files") && !self.has("files-from") => {
                 Err(misuse("-a needs the directories or files to pack".into()))
             }
@@ -345,6 +350,11 @@ impl Flags {
         if let Some(window) = window {
             options = options.window(window);
         }
+        // A directory is only where the input's own base is looked for.
+        let is_new_base = |base: &PathBuf| mode != Mode::Convert || !base.is_dir();
+        if let Some(base) = self.value("base").filter(is_new_base) {
+            options = options.base(base);
+        }
         if let Some(block_size) = self.value("block-size") {
             options = options.block_size(block_size);
         }
@@ -363,20 +373,21 @@ impl Flags {
         let implied =
             if let Destination::File(path) = &destination { names::format_of(path) } else { None };
         let format = self.value("format").or(implied).unwrap_or_default();
-        let usual = Settings::new(format, self.value("threads").unwrap_or(0), self.value("memory"));
+        let mut usual =
+            Settings::new(format, self.value("threads").unwrap_or(0), self.value("memory"));
+        if self.verbosity() > Verbosity::Quiet {
+            usual.encoder = usual.encoder.on_warning(warn_for_library);
+            usual.decoder = usual.decoder.on_warning(warn_for_library);
+        }
         Ok(Settings {
             files: names
                 .map(|names| self.paths(names))
                 .transpose()?
                 .map_or(usual.files, Into::into),
-            encoder: if operation == Operation::Compress {
+            encoder: if operation.encodes() {
                 self.encoder(usual.encoder, format, mode)?
             } else {
                 usual.encoder
-            },
-            decoder: match self.verbosity() {
-                Verbosity::Quiet => usual.decoder,
-                _ => usual.decoder.on_warning(crate::operations::settings::warn_of_slowdown),
             },
             copies_plain_data: self.has("force") && destination == Destination::Stdout,
             operation,
@@ -386,6 +397,8 @@ impl Flags {
             recursive: self.has("recursive"),
             exclusions: Patterns::of_entries(patterns),
             suffix: self.value("suffix"),
+            base: self.value("base"),
+            adds_parity: self.has("parity"),
             flush_after: self.value("flush-after"),
             syncs: !self.has("no-sync"),
             makes_holes: !self.has("no-sparse"),

@@ -84,6 +84,26 @@ pub fn compressed(path: &Path, format: Format, suffix: Option<&str>) -> PathBuf 
     name.into()
 }
 
+/// The name for the same contents in `format`. One that says so already stays.
+pub fn converted(path: &Path, format: Format, suffix: Option<&str>) -> PathBuf {
+    if has_suffix(path, suffix) || suffix.is_none() && format_of(path) == Some(format) {
+        return path.into();
+    }
+    let bare = decompressed(path, None).or_else(|| unwrapped(path));
+    compressed(bare.as_deref().unwrap_or(path), format, suffix)
+}
+
+/// The name of the contents, if it is that of a tar, or of a file in another format that bwz reads.
+pub fn unwrapped(path: &Path) -> Option<PathBuf> {
+    let stem = path.file_stem().filter(|&stem| stem != "." && stem != "..")?;
+    let replacement = match path.extension()?.to_ascii_lowercase().to_str()? {
+        "gz" | "xz" | "zst" => "",
+        "tar" | "tgz" | "txz" | "tzst" => "tar",
+        _ => return None,
+    };
+    Some(path.with_file_name(stem).with_added_extension(replacement))
+}
+
 pub fn decompressed(path: &Path, suffix: Option<&str>) -> Option<PathBuf> {
     suffix.and_then(|suffix| without(path, suffix)).or_else(|| {
         let (_, _, replacement) = known_extension(path)?;

@@ -26,7 +26,7 @@ struct Target {
     replaced: Option<Metadata>,
     /// Whether not everyone may read the data.
     is_secret: bool,
-    /// Not so for a file that is being repaired, of which there is no other copy.
+    /// Not so for a file that is being repaired or converted, of which there is no other copy.
     may_be_in_place: bool,
 }
 
@@ -35,8 +35,8 @@ struct Target {
 pub enum Existing {
     Keep,
     Replace,
-    /// It is the input, and the output is its repaired form.
-    Repair,
+    /// It may be the input, since the output has the same contents. It is never written in place.
+    Recode,
 }
 
 impl Existing {
@@ -171,7 +171,7 @@ impl Output {
             Ok(old) => Some(old),
         };
         if replaced.is_some()
-            && existing != Existing::Repair
+            && existing != Existing::Recode
             && let Ok(old) = fs::metadata(path)
         {
             refuse_own_input(input, path, &old, &name)?;
@@ -212,6 +212,12 @@ impl Output {
 
     pub fn is_file(&self) -> bool {
         self.target.is_some()
+    }
+
+    /// Where a file's bytes can be read before it has its name.
+    pub fn temporary_path(&self) -> Option<PathBuf> {
+        let temporary = self.target.as_ref()?.temporary.as_ref()?;
+        Some(temporary.directory.join(temporary.name()))
     }
 
     /// The file that is being written, and the one that it will replace.

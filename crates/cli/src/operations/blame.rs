@@ -29,7 +29,11 @@ pub fn with_advice(
     let may_be_start = matches!(error, Error::Foreign { looks_like: None, .. })
         || matches!(error, Error::Damaged { place, .. } if place.offset <= 5);
     match decoder.parity() {
-        _ if failure.status != Status::BadData || matches!(error, Error::Tar { .. }) => failure,
+        _ if failure.status != Status::BadData
+            || matches!(error, Error::Tar { .. } | Error::Base { .. }) =>
+        {
+            failure
+        }
         1.. if input.is_seekable() => failure.and(PAST_REPAIRING),
         1.. => failure,
         0 if may_be_start && !input.is_seekable() => failure

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::item::Item;
 use super::settings::{Destination, Operation, Settings};
-use super::{one_file, side_by_side};
+use super::{convert, one_file, side_by_side};
 use crate::files::syncs::Syncs;
 use crate::files::{names, walk};
 use crate::report::failure::{Failure, Status};
@@ -18,8 +18,11 @@ pub fn run(settings: &Settings) -> Status {
     for named in settings.files.chunk_by(|a, b| !settings.recursive || !a.is_dir() && !b.is_dir()) {
         let items =
             named.iter().flat_map(|named| items(settings, named, &mut worst)).collect::<Vec<_>>();
-        worst = worst.max(side_by_side::run(settings, &items, &|settings, item| {
-            one_file::process(settings, item, &syncs)
+        worst = worst.max(side_by_side::run(settings, &items, &|settings, item| match settings
+            .operation
+        {
+            Operation::Convert => convert::process(settings, item, &syncs),
+            _ => one_file::process(settings, item, &syncs),
         }));
     }
     worst.max(syncs.finish())
@@ -59,9 +62,10 @@ fn items(settings: &Settings, named: &Path, worst: &mut Status) -> Vec<Item> {
         return vec![Item { path: named.to_owned(), len, depth: 0 }];
     }
     // In a directory, compressed files are the ones to decode and the ones not to compress again.
-    let suits = |path: &Path| {
-        names::is_compressed(path, settings.suffix.as_deref())
-            != (settings.operation == Operation::Compress)
+    let suits = |path: &Path| match settings.operation {
+        Operation::Convert => convert::suits(settings, path),
+        Operation::Compress => !names::is_compressed(path, settings.suffix.as_deref()),
+        _ => names::is_compressed(path, settings.suffix.as_deref()),
     };
     let above = named.components().count() + usize::from(named.file_name().is_none());
     let found = walk::files_in(named, &settings.exclusions).filter_map(|found| {

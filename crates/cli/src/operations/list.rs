@@ -27,7 +27,8 @@ pub fn run(settings: &Settings) -> Result<Status, Failure> {
             listed.iter().map(|(path, _, summary)| as_json(&path.to_string_lossy(), summary));
         Output::print(text::safe_json(&format!("{:#}\n", Value::Array(files.collect()))))?;
     } else if !listed.is_empty() {
-        let titles = [
+        let has_bases = listed.iter().any(|(.., summary)| summary.base.is_some());
+        let mut titles = vec![
             "format",
             "streams",
             "blocks",
@@ -39,9 +40,12 @@ pub fn run(settings: &Settings) -> Result<Status, Failure> {
             "parity",
             "name",
         ];
+        let numbers = titles.len() - 1;
+        titles.extend(has_bases.then_some("base"));
         let rows = listed.into_iter().map(|(_, name, summary)| as_row(name, &summary));
-        let rows: Vec<_> = [titles.map(String::from).to_vec()].into_iter().chain(rows).collect();
-        Output::print(text::table(&rows, titles.len() - 1))?;
+        let rows: Vec<_> =
+            [titles.into_iter().map(String::from).collect()].into_iter().chain(rows).collect();
+        Output::print(text::table(&rows, numbers))?;
     }
     Ok(status)
 }
@@ -59,6 +63,8 @@ fn as_json(name: &str, summary: &Summary) -> Value {
         "window_bytes": summary.window,
         "parity_percent": summary.parity,
         "recompressed": summary.recompressed,
+        "base": summary.base,
+        "bytes_from_base": summary.len_from_base,
     })
 }
 
@@ -76,5 +82,6 @@ fn as_row(name: String, summary: &Summary) -> Vec<String> {
         format!("{}%", summary.parity),
         name,
     ]);
+    row.extend(summary.base.as_ref().map(text::shown));
     row
 }

@@ -1,6 +1,8 @@
 //! What the command does to its files.
 
+pub mod bases;
 pub mod blame;
+mod convert;
 pub mod each_file;
 mod item;
 pub mod list;

@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::bases::{self, Needed};
 use super::item::Item;
 use super::salvage;
 use super::settings::{Destination, Operation, Settings, Verbosity};
@@ -34,12 +35,12 @@ pub fn open(settings: &Settings, path: &Path) -> Result<Input, Failure> {
 
 /// Applies what the flags say of any output.
 pub fn prepared(settings: &Settings, mut output: Output) -> Result<Output, Failure> {
-    if settings.operation == Operation::Compress && !settings.force && output.sink.is_terminal() {
+    if settings.operation.encodes() && !settings.force && output.sink.is_terminal() {
         return Err(Failure::trouble(
             "compressed data is not written to a terminal without -f; see --help",
         ));
     }
-    if let (Operation::Compress, Destination::File(path)) =
+    if let (Operation::Compress | Operation::Convert, Destination::File(path)) =
         (&settings.operation, &settings.destination)
         && let Some(claimed) = names::other_format_of(path)
     {
@@ -81,14 +82,7 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
     if done.was_repaired {
         warn(transfer::REPAIRED);
     }
-    if removes_input
-        && !settings.force
-        && input.is_named_file()
-        && let Some(warning) = other_names(&input, &item.path)
-    {
-        settings.warn(&input.name, format_args!("{warning}, so it is kept; -f removes it"));
-        removes_input = false;
-    }
+    removes_input = removes_input && is_removable(settings, &input, &item.path)?;
     if !removes_input && input.has_changed() {
         settings.warn(&input.name, "it changed while it was read");
     }
@@ -96,6 +90,20 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
     output.commit(Some(input), removes_input, syncs)?;
     report(settings, &name, done);
     Ok(if done.is_damaged { Status::BadData } else { Status::Done })
+}
+
+/// Warns if it is not.
+pub fn is_removable(settings: &Settings, input: &Input, path: &Path) -> Result<bool, Failure> {
+    let Some(metadata) = input.regular().filter(|_| input.is_named_file()) else { return Ok(true) };
+    if settings.operation.encodes() && Needed::find(settings, Some(input))?.has(metadata) {
+        settings.warn(&input.name, "it is needed as a base, so it is kept");
+        return Ok(false);
+    }
+    let warning = other_names(input, path).filter(|_| !settings.force);
+    if let Some(warning) = warning {
+        settings.warn(&input.name, format_args!("{warning}, so it is kept; -f removes it"));
+    }
+    Ok(warning.is_none())
 }
 
 /// Why removing the name would not remove the data.
@@ -112,29 +120,37 @@ pub fn output_path(settings: &Settings, item: &Item) -> Option<PathBuf> {
     let beside = match settings.operation {
         Operation::Test => return None,
         Operation::Compress => names::compressed(&item.path, settings.format, suffix),
+        Operation::Convert => names::converted(&item.path, settings.format, suffix),
         Operation::Repair => item.path.clone(),
         _ => names::decompressed(&item.path, suffix)?,
     };
     let Destination::Directory(directory) = &settings.destination else {
-        return Some(beside).filter(|beside| *beside != item.path);
+        return Some(beside)
+            .filter(|it| *it != item.path || settings.operation == Operation::Convert);
     };
     let above = beside.components().count().saturating_sub(item.depth + 1);
     Some(beside.components().skip(above).fold(directory.clone(), |path, part| path.join(part)))
 }
 
-fn create_output(
+pub fn create_output(
     settings: &Settings,
     item: &Item,
     input: &Input,
     syncs: &Syncs,
 ) -> Result<Output, Failure> {
-    let existing = Existing::replace_if(settings.force);
+    let existing = match settings.operation {
+        Operation::Convert if settings.force => Existing::Recode,
+        _ => Existing::replace_if(settings.force),
+    };
+    if settings.operation != Operation::Test {
+        bases::refuse_needed_destination(settings, Some(input))?;
+    }
     let output = match (&settings.operation, &settings.destination, &input.path) {
         (Operation::Test, ..) => Output::nowhere(),
         (_, Destination::File(path), _) => Output::named(path, Some(input), existing)?,
         (_, Destination::Stdout, _) | (.., None) => Output::stdout(Some(input))?,
         (Operation::Repair, Destination::Beside, Some(path)) => {
-            Output::named(path, Some(input), Existing::Repair)?
+            Output::named(path, Some(input), Existing::Recode)?
         }
         (.., Some(path)) => {
             let is_compressed = names::format_of(path) == Some(settings.format)
@@ -162,7 +178,19 @@ fn create_output(
                     .map_err(|error| Failure::write(text::shown(directory), &error))?;
             }
             syncs.before_using(&target);
-            Output::file(&target, Some(input), existing)?
+            bases::refuse_needed(settings, Some(input), Some(&target))?;
+            match settings.operation {
+                Operation::Convert if target == *path && !settings.force => {
+                    return Err(Failure::about(
+                        &input.name,
+                        "-f replaces it with its new coding; -o, -C or -c put that elsewhere",
+                    ));
+                }
+                Operation::Convert if target == *path => {
+                    Output::named(path, Some(input), existing)?
+                }
+                _ => Output::file(&target, Some(input), existing)?,
+            }
         }
     };
     prepared(settings, output)
@@ -201,6 +229,7 @@ fn report(settings: &Settings, name: &str, done: Transferred) {
             Operation::Test => ", ok".into(),
             _ => String::new(),
         };
-        text::say(format_args!("{name}: {read} -> {written} bytes{remark}"));
+        let share = bases::share(settings, done.len_from_base);
+        text::say(format_args!("{name}: {read} -> {written} bytes{remark}{share}"));
     }
 }

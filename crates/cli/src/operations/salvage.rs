@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use bwz::{Error, Salvage};
 
+use super::bases;
 use super::blame::blame;
 use super::settings::{Destination, Settings, Verbosity};
 use crate::files::input::Input;
@@ -65,9 +66,10 @@ pub fn recover(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> R
         }
         Ok(())
     };
+    let options = bases::decoder_options(settings, input);
     match input.is_seekable() {
-        true => bwz::recover_seekable(metered, &settings.decoder, visit)?,
-        false => bwz::recover(metered, &settings.decoder, visit)?,
+        true => bwz::recover_seekable(metered, &options, visit)?,
+        false => bwz::recover(metered, &options, visit)?,
     }
     if !repaired.is_empty() {
         tell(format_args!("its parity repaired {}", described(&repaired)));

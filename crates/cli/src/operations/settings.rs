@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use bwz::{DecoderOptions, EncoderOptions, Format};
 
-use crate::report::text;
+use crate::report::{failure, text};
 use crate::system::machine::Resources;
 use bwz_archive::Patterns;
+use bwz_archive::internal::OTHER_FORMATS;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Operation {
@@ -19,6 +20,14 @@ pub enum Operation {
     Range(Range<u64>),
     Recover,
     Repair,
+    Convert,
+}
+
+impl Operation {
+    /// Whether its output is compressed anew.
+    pub fn encodes(&self) -> bool {
+        matches!(self, Self::Compress | Self::Convert)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -49,6 +58,9 @@ pub struct Settings {
     pub recursive: bool,
     pub exclusions: Patterns,
     pub suffix: Option<String>,
+    /// The base of the output, or where that of the input is.
+    pub base: Option<PathBuf>,
+    pub adds_parity: bool,
     pub flush_after: Option<Duration>,
     pub syncs: bool,
     pub makes_holes: bool,
@@ -76,6 +88,8 @@ impl Settings {
             recursive: false,
             exclusions: Patterns::default(),
             suffix: None,
+            base: None,
+            adds_parity: false,
             flush_after: None,
             syncs: true,
             makes_holes: true,
@@ -85,9 +99,21 @@ impl Settings {
             json: false,
             verbosity: Verbosity::Normal,
             format,
-            encoder: EncoderOptions::new().format(format).threads(threads).memory_limit(memory),
-            decoder: DecoderOptions::new().threads(threads).memory_limit(memory),
+            encoder: EncoderOptions::new()
+                .format(format)
+                .threads(threads)
+                .memory_limit(memory)
+                .other_formats(OTHER_FORMATS),
+            decoder: DecoderOptions::new()
+                .threads(threads)
+                .memory_limit(memory)
+                .other_formats(OTHER_FORMATS),
         }
+    }
+
+    /// The base of the output, if that has one.
+    pub fn new_base(&self) -> Option<&PathBuf> {
+        self.base.as_ref().filter(|base| self.operation.encodes() && !base.is_dir())
     }
 
     pub fn warn(&self, name: &str, warning: impl std::fmt::Display) {
@@ -97,10 +123,15 @@ impl Settings {
     }
 }
 
-pub fn warn_of_slowdown(error: &bwz::Error) {
+/// Passes on a warning of the library.
+pub fn warn_for_library(news: &bwz::Error) {
     const ADVICE: &str =
         "blocks are decoded again instead, which is slow; set TMPDIR, or raise --memory";
     static SAID: Once = Once::new();
-    let words = text::shown(error.to_string());
-    SAID.call_once(|| text::say(format_args!("bwz: warning: {words}; {ADVICE}")));
+    let words = text::shown(news.to_string());
+    let say = |advice| text::say(format_args!("bwz: warning: {words}; {advice}"));
+    match news {
+        bwz::Error::Base { problem, .. } => say(failure::advice(problem)),
+        _ => SAID.call_once(|| say(ADVICE)),
+    }
 }

@@ -50,7 +50,9 @@ pub fn run(settings: &Settings, mut items: &[Item], work: Work) -> Status {
 /// and how many threads they get.
 fn next_group<'a>(settings: &Settings, items: &'a [Item]) -> (&'a [Item], usize) {
     let shares_output = matches!(settings.destination, Destination::Stdout | Destination::File(_));
-    if items.len() == 1 || shares_output && settings.operation != Operation::Test {
+    // One file may be the base of the next, and a base takes memory that a small file does not show.
+    let has_base = settings.base.is_some() || settings.operation == Operation::Convert;
+    if items.len() == 1 || has_base || shares_output && settings.operation != Operation::Test {
         return (items, 1);
     }
     let compresses = settings.operation == Operation::Compress;
@@ -80,7 +82,8 @@ fn is_link(item: &Item) -> bool {
     item.path.symlink_metadata().is_ok_and(|own| own.is_symlink() || system::other_links(&own) > 0)
 }
 
-/// Returns the items that need more than their share of the memory.
+/// Returns the items that need more than their share of the memory, or whose base another thread may have
+/// been replacing.
 fn together<'a>(
     settings: &Settings,
     items: &'a [Item],
@@ -107,7 +110,7 @@ fn together<'a>(
         || (),
         |(), (index, item)| {
             let (status, said) = text::holding_back(|| match work(settings, item) {
-                Err(failure) if failure.wants_memory => None,
+                Err(failure) if failure.wants_memory || failure.is_of_base => None,
                 done => Some(done.unwrap_or_else(|failure| failure.report("bwz"))),
             });
             outcome.lock().unwrap_or_else(PoisonError::into_inner).add(index, status, said);

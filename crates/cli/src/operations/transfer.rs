@@ -6,8 +6,8 @@ use std::ops::Range;
 use bwz::{Decoder, Encoder, Error, Format};
 
 use super::blame::{blame, with_advice};
-use super::salvage;
 use super::settings::{Operation, Settings, Verbosity};
+use super::{bases, salvage};
 use crate::files::input::Input;
 use crate::files::metered::Metered;
 use crate::files::sink::Sink;
@@ -25,6 +25,7 @@ pub const REPAIRED: &str =
 pub struct Transferred {
     pub read: u64,
     pub written: u64,
+    pub len_from_base: u64,
     /// Bytes after the last stream of a `.bz2` were ignored.
     pub has_trailing_bytes: bool,
     /// The output is whole thanks to parity.
@@ -50,7 +51,9 @@ pub fn run(
     let (input, mut done) = (metered.input(), Transferred::default());
     let is_plain = |start: Vec<u8>| Format::of(&start).is_none();
     let result = match &settings.operation {
-        Operation::Compress => compress(settings, metered, sink),
+        Operation::Compress => {
+            compress(settings, metered, sink).map(|len| done.len_from_base = len)
+        }
         Operation::Recover => {
             salvage::recover(settings, metered, sink).map(|is_damaged| done.is_damaged = is_damaged)
         }
@@ -75,14 +78,19 @@ pub fn copy(metered: &mut Metered, sink: &mut Sink) -> Result<(), Error> {
     copy_decoded(&mut io::BufReader::with_capacity(128 << 10, metered), sink)
 }
 
-fn compress(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> Result<(), Error> {
+/// Returns how many bytes came from the base.
+fn compress(settings: &Settings, metered: &mut Metered, sink: &mut Sink) -> Result<u64, Error> {
     let mut encoder = Encoder::with_options(sink, &settings.encoder)?;
     metered.skip_holes();
     (metered.is_impatient, metered.flush_after) = (true, settings.flush_after);
     loop {
         match encoder.copy_from(&mut *metered) {
             Err(Error::Io(error)) if error.kind() == io::ErrorKind::WouldBlock => {}
-            copied => return copied.and_then(|_| encoder.finish()).map(drop),
+            copied => {
+                return copied
+                    .and_then(|_| encoder.try_finish())
+                    .map(|()| encoder.total_from_base());
+            }
         }
         if metered.take_due_flush() {
             encoder.end_block()?;
@@ -98,7 +106,7 @@ fn decode(
 ) -> Result<Transferred, Failure> {
     let input = metered.input();
     metered.is_impatient = true;
-    let mut decoder = Decoder::seekable(metered, &settings.decoder);
+    let mut decoder = Decoder::seekable(metered, &bases::decoder_options(settings, input));
     let result = match &settings.operation {
         Operation::Range(range) => extract(settings, &mut decoder, range, input, sink),
         _ => copy_decoded(&mut decoder, sink),

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io;
 
+use bwz::BaseProblem::{self, *};
 use bwz_archive::{Flaw, LayerError};
 
 use crate::report::text;
@@ -27,11 +28,32 @@ pub struct Failure {
     message: String,
     /// Whether it could work with more of the memory.
     pub wants_memory: bool,
+    /// Whether it is about a base.
+    pub is_of_base: bool,
+}
+
+/// What to do about a problem with a base.
+pub fn advice(problem: &BaseProblem) -> &'static str {
+    match problem {
+        Missing => "put it beside the file that needs it, or name it or its directory with --base",
+        Changed => "name an unchanged copy with --base",
+        ChainTooLong => "start anew with no base, or shorten the chain with --convert",
+        Repaired => "--repair repairs the file",
+        BaseProblem::Damaged(_) => {
+            "name an intact copy with --base; -d --recover saves what it can, and a new file can do without a base"
+        }
+        _ => "name the right file with --base",
+    }
 }
 
 impl Failure {
     pub fn trouble(message: impl Display) -> Self {
-        Self { status: Status::Trouble, message: message.to_string(), wants_memory: false }
+        Self {
+            status: Status::Trouble,
+            message: message.to_string(),
+            wants_memory: false,
+            is_of_base: false,
+        }
     }
 
     /// Trouble with the file called `name`.
@@ -58,10 +80,18 @@ impl Failure {
 
     /// What the library said of the input called `name`.
     pub fn codec(name: impl Display, error: &bwz::Error) -> Self {
-        use bwz::Error::*;
+        use bwz::Error::{Base, Damaged, Foreign, InvalidOption, Io, MemoryLimit, Tar, TooNew};
         match error {
             Io(error) => Self::io(name, error),
             MemoryLimit { needed, .. } => Self::about(name, error).for_memory(*needed),
+            Base { problem, .. } => {
+                let failure = Self::about(name, error).and(advice(problem));
+                let is_trouble = matches!(problem, Missing | ChainTooLong | Unreadable(_));
+                Self {
+                    is_of_base: true,
+                    ..if is_trouble { failure } else { failure.of_bad_data() }
+                }
+            }
             InvalidOption(_) => Self::trouble(error),
             Foreign { .. } | Damaged { .. } | TooNew { .. } | Tar { .. } => {
                 Self::about(name, error).of_bad_data()
