@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
 
 from . import _native
-from ._options import Decoding, check_counts
+from ._options import Base, Decoding, check_counts
 from ._sources import Path, RawReader, Readable, Source, buffered, listed, opened
 from .reports import tell, warn
 
@@ -88,6 +88,7 @@ class Archive:
     A `.bwz` lists its members without decoding their data, and opens one from its blocks alone.
     Several threads may read members at once; they share one cache of decoded blocks.
     With `ignore_zeros` it reads on after the end mark of a tar, as `tar --ignore-zeros` does.
+    `base` is the base of an archive that has one, or a directory that holds it.
     """
 
     def __init__(
@@ -98,8 +99,9 @@ class Archive:
         memory_limit: int | None = None,
         output_limit: int | None = None,
         ignore_zeros: bool = False,
+        base: Base = None,
     ) -> None:
-        self._decoding = Decoding(threads, memory_limit, output_limit).checked()
+        self._decoding = Decoding(threads, memory_limit, output_limit, base).checked()
         self._file, self._is_own = opened(filename, "rb")
         self._source, self._ignores_zeros = Source(self._file), ignore_zeros
         if not self._source.is_seekable:

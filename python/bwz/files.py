@@ -5,8 +5,9 @@ import os
 from typing import IO, TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, overload
 
 from . import _native
+from ._bases import check_output
 from ._forks import inherited
-from ._options import Decoding, Encoding, Format, check_level
+from ._options import Base, Decoding, Encoding, Format, check_level
 from ._sources import (
     Data,
     Path,
@@ -40,6 +41,7 @@ class Options(TypedDict, total=False):
     recompress: bool | None
     memory_limit: int | None
     output_limit: int | None
+    base: Base
 
 
 class Decoded(RawReader):
@@ -96,6 +98,7 @@ class BWZFile(BinaryFile):
     `filename` is a path or a file object. `mode` is "r", "w", "x" or "a", with or without "b".
     Reading knows the format from the content. Writing takes the options of `BWZCompressor`; without
     a `format`, a name that ends in `.bz2` gets that, and appending keeps the file's own.
+    For reading, `base` is the base of a file that has one, or a directory that holds it.
     """
 
     def __init__(
@@ -111,6 +114,7 @@ class BWZFile(BinaryFile):
         recompress: bool | None = None,
         memory_limit: int | None = None,
         output_limit: int | None = None,
+        base: Base = None,
     ) -> None:
         self._file: Any = None
         self._reader: io.BufferedReader[Decoded] | None = None
@@ -123,12 +127,13 @@ class BWZFile(BinaryFile):
         check_level(compresslevel)
         if way == "r":
             self._file, self._is_own = opened(filename, "rb")
-            decoding = Decoding(threads, memory_limit, output_limit)
+            decoding = Decoding(threads, memory_limit, output_limit, base)
             self._reader = buffered(Decoded(Source(self._file), decoding))
             return
         # Bad options must show before the file is emptied.
         format = format or implied_format(filename, way)
-        encoding = Encoding(compresslevel, format, threads, window, parity, recompress)
+        encoding = Encoding(compresslevel, format, threads, window, parity, recompress, base)
+        check_output(filename, way, encoding.checked())
         compressor = _native.Compressor(encoding.checked())
         self._file, is_own = opened(filename, way + "b")
         writer = Writer(self._file, is_own, compressor)

@@ -11,7 +11,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from . import _native
-from ._options import Encoding, Format
+from ._bases import check_output
+from ._options import Base, Encoding, Format
 from ._sources import Path, Sink, Writable, listed
 from ._writer import implied_format
 from .archive import Archive
@@ -41,6 +42,7 @@ def pack(
     window: int | None = None,
     parity: int = 0,
     recompress: bool | None = None,
+    base: Base = None,
 ) -> None:
     """Writes `paths`, and all that is beneath them, to `output` as a compressed tar.
 
@@ -48,7 +50,8 @@ def pack(
     some files cannot be read, the archive holds the rest, and `ArchiveError` is raised.
     """
     format = format or implied_format(output, "w")
-    encoding = Encoding(compresslevel, format, threads, window, parity, recompress).checked()
+    encoding = Encoding(compresslevel, format, threads, window, parity, recompress, base).checked()
+    check_output(output, "w", encoding)
     packing: dict[str, object] = {
         "root": os.fsdecode(root),
         "exclude": [os.fsencode(pattern) for pattern in listed(exclude)],

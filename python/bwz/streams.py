@@ -5,7 +5,7 @@ import threading
 
 from . import _native
 from ._forks import Home
-from ._options import Decoding, Encoding, Format
+from ._options import Base, Decoding, Encoding, Format
 from ._sources import NO_LIMIT, Data, as_bytes, read_all
 
 __all__ = ["BWZCompressor", "BWZDecompressor", "Format", "compress", "decompress"]
@@ -21,7 +21,8 @@ class BWZCompressor:
     `compresslevel` is from 1 to 9; by default 4 for `.bwz` and 9 for `.bz2`. `threads` of 0 means
     all cores. For `.bwz` alone, `window` is how many bytes back repeats are found, by default as in
     the command, and `parity` is the percentage of repair data to add. `recompress` sees through
-    deflate streams; by default it does from level 8 on.
+    deflate streams; by default it does from level 8 on. With a `base`, the path of an earlier
+    version, only the changes to that are stored.
     """
 
     def __init__(
@@ -33,9 +34,10 @@ class BWZCompressor:
         window: int | None = None,
         parity: int = 0,
         recompress: bool | None = None,
+        base: Base = None,
     ) -> None:
-        encoding = Encoding(compresslevel, format, threads, window, parity, recompress).checked()
-        self._native: _native.Compressor | None = _native.Compressor(encoding)
+        encoding = Encoding(compresslevel, format, threads, window, parity, recompress, base)
+        self._native: _native.Compressor | None = _native.Compressor(encoding.checked())
         self._home = Home("this compressor", threads)
 
     def compress(self, data: Data, /) -> bytes:
@@ -72,9 +74,15 @@ class BWZDecompressor:
     """What came after the end of the stream."""
 
     def __init__(
-        self, *, threads: int = 0, memory_limit: int | None = None, output_limit: int | None = None
+        self,
+        *,
+        threads: int = 0,
+        memory_limit: int | None = None,
+        output_limit: int | None = None,
+        base: Base = None,
     ) -> None:
-        self._native = _native.Decompressor(Decoding(threads, memory_limit, output_limit).checked())
+        decoding = Decoding(threads, memory_limit, output_limit, base).checked()
+        self._native = _native.Decompressor(decoding)
         self._home = Home("this decompressor", threads)
         self._lock = threading.Lock()
         self._ready = io.BytesIO()
@@ -109,6 +117,7 @@ def compress(
     window: int | None = None,
     parity: int = 0,
     recompress: bool | None = None,
+    base: Base = None,
 ) -> bytes:
     """Compresses `data`. The options are those of `BWZCompressor`."""
     compressor = BWZCompressor(
@@ -118,6 +127,7 @@ def compress(
         window=window,
         parity=parity,
         recompress=recompress,
+        base=base,
     )
     return compressor.compress(data) + compressor.flush()
 
@@ -128,6 +138,7 @@ def decompress(
     threads: int = 0,
     memory_limit: int | None = None,
     output_limit: int | None = None,
+    base: Base = None,
 ) -> bytes:
     """Decompresses `data`, in either format, joined streams included.
 
@@ -136,7 +147,7 @@ def decompress(
     packed = as_bytes(data)
     if not packed:
         return b""
-    decoding = Decoding(threads, memory_limit, output_limit).checked()
+    decoding = Decoding(threads, memory_limit, output_limit, base).checked()
     reader = _native.Reader(io.BytesIO(packed), True, "", decoding)
     try:
         return read_all(reader.read)

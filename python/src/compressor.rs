@@ -1,5 +1,6 @@
 //! Compressing a piece at a time.
 
+use std::ffi::OsString;
 use std::io::Write;
 
 use bwz::{Encoder, Error};
@@ -13,6 +14,13 @@ use crate::process::PerProcess;
 
 /// Ctrl-C is looked for after this many bytes.
 const STEP: usize = 256 << 10;
+
+/// The files that the output will depend on.
+#[pyfunction]
+pub fn base_files(py: Python, encoding: Encoding) -> PyResult<Vec<OsString>> {
+    let paths = py.detach(|| encoding.options()?.base_files()).map_err(|it| exception("", it))?;
+    Ok(paths.into_iter().map(OsString::from).collect())
+}
 
 /// `None` once a call has failed, since some of its input may be missing.
 #[pyclass(frozen, module = "bwz._native")]
@@ -37,8 +45,9 @@ impl Compressor {
 #[pymethods]
 impl Compressor {
     #[new]
-    fn new(encoding: Encoding) -> PyResult<Self> {
-        let encoder = encoding.options().and_then(|it| Encoder::with_options(Vec::new(), &it));
+    fn new(py: Python, encoding: Encoding) -> PyResult<Self> {
+        // This reads the whole base, if there is one.
+        let encoder = py.detach(|| Encoder::with_options(Vec::new(), &encoding.options()?));
         Ok(Self(PerProcess::new(Some(encoder.map_err(|error| exception("", error))?))))
     }
 

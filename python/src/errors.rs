@@ -1,9 +1,9 @@
 //! The library's errors as the exceptions that the `bz2` module would raise.
 
-use bwz::{Damage, Error};
+use bwz::{BaseProblem, Damage, Error};
 use bwz_archive::{Flaw, LayerError};
 use pyo3::PyErr;
-use pyo3::exceptions::{PyEOFError, PyOSError, PyValueError};
+use pyo3::exceptions::{PyEOFError, PyFileNotFoundError, PyOSError, PyValueError};
 
 /// `label` comes before the message; it names the file, if that has a name.
 pub fn exception(label: &str, error: impl Into<Error>) -> PyErr {
@@ -17,6 +17,9 @@ pub fn exception(label: &str, error: impl Into<Error>) -> PyErr {
             None => error.into(),
         },
         Error::Damaged { damage: Damage::Truncated, .. } => PyEOFError::new_err(message),
+        Error::Base { problem: BaseProblem::Missing, .. } => {
+            PyFileNotFoundError::new_err(format!("{message}; base= names it, or its directory"))
+        }
         Error::InvalidOption(_) | Error::AlreadyFinished => PyValueError::new_err(message),
         _ => PyOSError::new_err(message),
     }

@@ -49,6 +49,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Hidden>()?;
     module.add_class::<reader::Reader>()?;
     module.add_class::<trees::Report>()?;
+    module.add_function(wrap_pyfunction!(compressor::base_files, module)?)?;
     module.add_function(wrap_pyfunction!(trees::pack, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use bwz::{DecoderOptions, EncoderOptions, Format};
+use bwz_archive::internal::OTHER_FORMATS;
 use bwz_archive::{ExtractOptions, PackOptions, Patterns, Selection};
 use pyo3::prelude::*;
 
@@ -14,6 +15,7 @@ pub struct Encoding {
     window: Option<u64>,
     parity: u32,
     recompress: Option<bool>,
+    base: Option<PathBuf>,
 }
 
 impl Encoding {
@@ -28,6 +30,9 @@ impl Encoding {
             Some(recompress) => options.recompress(recompress),
             None => options.usual_recompression(),
         };
+        if let Some(base) = &self.base {
+            options = options.base(base).other_formats(OTHER_FORMATS);
+        }
         Ok(options.threads(self.threads).parity(self.parity))
     }
 }
@@ -37,14 +42,17 @@ pub struct Decoding {
     threads: usize,
     memory_limit: Option<u64>,
     output_limit: Option<u64>,
+    base: Option<PathBuf>,
 }
 
 impl Decoding {
     pub fn options(&self) -> DecoderOptions {
-        DecoderOptions::new()
+        let options = DecoderOptions::new()
             .threads(self.threads)
             .memory_limit(self.memory_limit.unwrap_or(u64::MAX))
             .output_limit(self.output_limit.unwrap_or(u64::MAX))
+            .other_formats(OTHER_FORMATS);
+        self.base.iter().fold(options, DecoderOptions::base)
     }
 }
 
