@@ -18,6 +18,7 @@ fn list_gives_the_same_from_the_index_and_from_a_pipe() {
                 "compressed_bytes": compressed, "original_bytes": original,
                 "ratio": original as f64 / compressed as f64, "memory_bytes": memory,
                 "window_bytes": window, "parity_percent": 0, "recompressed": false,
+                "base": null, "bytes_from_base": 0,
             }])
         };
         let printed = |line: String| String::from_utf8(here.ok(&line)).unwrap();

@@ -265,7 +265,7 @@ impl Error {
 
     /// Whether only the member at hand is lost.
     pub(crate) fn is_damage(&self) -> bool {
-        matches!(self, Self::Archive(bwz::Error::Damaged { .. } | bwz::Error::TooNew { .. }))
+        matches!(self, Self::Archive(error) if error.is_loss())
     }
 
     /// An error from reading a member's contents or writing to an encoder.

@@ -104,7 +104,8 @@ impl Error {
     }
 
     /// Whether some of the input is past decoding, while the rest may be intact.
-    pub(crate) fn is_loss(&self) -> bool {
+    #[doc(hidden)]
+    pub fn is_loss(&self) -> bool {
         match self {
             // Other trouble in reading a base tells of no span that could be passed over.
             Self::Base {

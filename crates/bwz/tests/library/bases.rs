@@ -73,7 +73,9 @@ fn a_lost_block_of_changes_costs_its_own_patches_and_literals() {
     }
     let (whole, options) = (encoder.finish().unwrap(), DecoderOptions::new().base(&path));
     // With the directory, and without.
-    for len in [whole.len(), whole.len() - 300] {
+    let last_record =
+        whole.windows(5).rposition(|it| it[..4] == whole[5..9] && it[4] & 0xf0 == 0x20);
+    for len in [whole.len(), last_record.unwrap()] {
         let mut file = whole[..len].to_vec();
         file[150_000] ^= 1;
         assert_eq!(recovered(&file, &options, &data), (7 * 160_000, true));
