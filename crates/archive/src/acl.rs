@@ -111,11 +111,20 @@ impl Acl {
 
 /// A `#` within the name of a user or group starts no comment.
 fn without_comment(line: &str) -> &str {
-    let starts_comment = |&at: &usize| {
-        let rule = line[..at].rsplit(',').next().unwrap_or_default();
-        rule.ends_with([' ', '\t']) || rule.trim_start_matches("default:").matches(':').count() != 1
-    };
-    &line[..line.match_indices('#').map(|(at, _)| at).find(starts_comment).unwrap_or(line.len())]
+    let mut end = 0;
+    for rule in line.split_inclusive(',') {
+        end += rule.len();
+        let fields = rule.trim_start_matches("default:");
+        let (mut colons, mut follows_space) = (0usize, false);
+        for (at, byte) in fields.bytes().enumerate() {
+            if byte == b'#' && (follows_space || colons != 1) {
+                return &line[..end - fields.len() + at];
+            }
+            colons += usize::from(byte == b':');
+            follows_space = matches!(byte, b' ' | b'\t');
+        }
+    }
+    line
 }
 
 /// GNU tar writes some bytes of a name as a backslash and three octal digits, and doubles a backslash.
@@ -179,5 +188,16 @@ mod tests {
             assert_eq!(Acl::from_text(text.as_bytes(), owners).0, acl, "{text}");
         }
         assert!(!Acl::from_text(b"user:no-such-user:r-x", owners).1);
+    }
+
+    #[test]
+    fn a_comment_is_found_in_one_pass() {
+        for (rules, comment) in
+            [("", "#a,b"), ("o::r,default:u:a#b:r", "#c"), ("u:a ", "#b:r"), ("u:a#:r,", "#")]
+        {
+            assert_eq!(without_comment(&format!("{rules}{comment}")), rules);
+        }
+        let long = format!("{}u:{}", "default:".repeat(100_000), "#".repeat(1_000_000));
+        assert_eq!(without_comment(&long).len(), long.len());
     }
 }
