@@ -18,7 +18,7 @@ use crate::metadata::Metadata;
 use crate::owners::Owners;
 use crate::report::Reporter;
 use crate::selection::link_origin;
-use crate::spelling::{self, Spellings};
+use crate::spelling::Spellings;
 use crate::spool::{Spool, Ticket};
 use crate::system::{self, Node};
 use crate::temporary::Temporary;
@@ -145,11 +145,10 @@ impl<'a> Extractor<'a> {
     }
 
     fn check_spelling(&mut self, path: &LocalPath) -> Result<(), Failure> {
-        let is_apart = self.spellings.add(path.as_bytes(), |part| -> Result<bool, Failure> {
+        let is_apart = self.spellings.add(path.as_bytes(), |part| -> Result<_, Failure> {
             self.queue.drain(&mut self.destination)?;
-            let Some(part) = LocalPath::new(part, 0)? else { return Ok(false) };
-            let parent = self.destination.parent_of(&part, false);
-            Ok(parent.is_ok_and(|parent| spelling::shares_entry(&parent, part.split().1)))
+            Ok(LocalPath::new(part, 0)?
+                .and_then(|part| self.destination.parent_of(&part, false).ok()))
         })?;
         if is_apart { Ok(()) } else { Err(Cause::OTHER_SPELLING.into()) }
     }
