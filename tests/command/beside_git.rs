@@ -284,3 +284,49 @@ fn the_users_own_rules_count_unless_the_archive_is_to_be_reproducible() {
         assert_eq!(kept(&here, "--reproducible").text(), "r/a r/b ");
     }
 }
+
+/// With a tracked `r/p/a.o`, an untracked `r/p/b.o` and rules above them.
+fn with_subdirectory() -> Scratch {
+    let here = Scratch::new();
+    here.ok(
+        "set -e; umask 22; git init -q r; cd r; mkdir p; touch p/a.o p/b.o p/c p/f; git add p/a.o
+        echo /p/f >.gitignore; echo '*.o' >p/.gitignore",
+    );
+    here
+}
+
+const SUBDIRECTORY: &str =
+    "-ac --gitignore r/p | bwz --members | grep -v -e /$ -e /.git | tr '\n' ' '";
+
+#[test]
+fn rules_above_do_not_count_where_git_finds_no_repository() {
+    let here = Scratch::new();
+    here.ok("mkdir -p r/.git r/p; echo '*' >r/.gitignore; touch r/p/f");
+    assert_eq!(here.says(&format!("bwz {SUBDIRECTORY}")), "r/p/f ");
+    if has("git") && root_can("unshare -m mount -t tmpfs none .") {
+        with_subdirectory().ok("unshare -m sh -c 'mount -t tmpfs none r/p && touch r/p/f && bwz -a --gitignore r/p' && bwz --members r/p.tar.bwz | grep -qx r/p/f");
+    }
+}
+
+#[test]
+fn another_users_repository_above_does_not_decide() {
+    if !(has("git") && root_can("chown 65534 .")) {
+        return;
+    }
+    for foreign in ["r", "r/.git"] {
+        let ran = with_subdirectory().run(&format!("chown 65534 {foreign}; bwz {SUBDIRECTORY}"));
+        assert_eq!(ran.says(0, "r/p/a.o: warning: git's index").text(), "r/p/c r/p/f ");
+    }
+    let line = format!("chown -R 65534 r; bwz {SUBDIRECTORY}");
+    assert_eq!(with_subdirectory().says(&line), "r/p/a.o r/p/c ");
+}
+
+#[test]
+fn a_repository_above_need_not_be_open_to_listing() {
+    if has("git") {
+        let here = with_subdirectory();
+        let bwz = here.unprivileged();
+        let line = format!("chmod 311 r; {bwz} {SUBDIRECTORY}; chmod 755 r");
+        assert_eq!(here.says(&line), "r/p/a.o r/p/c ");
+    }
+}

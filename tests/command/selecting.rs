@@ -32,7 +32,7 @@ fn gitignore_files_count_from_the_repository_down() {
     here.write("r/d/e/.gitignore", "!keep.o\n");
     let kept = "d/ d/.gitignore d/.hidden d/a d/e/ d/e/.gitignore d/e/keep.o d/e/top d/out ";
     assert_eq!(packed(&here, "--gitignore --root r d"), format!("{kept}d/top "));
-    here.ok("mkdir r/.git");
+    here.ok("mkdir -p r/.git/objects r/.git/refs; echo 'ref: refs/heads/main' >r/.git/HEAD");
     assert_eq!(packed(&here, "--gitignore --root r d"), kept);
 }
 

@@ -11,7 +11,7 @@ use bwz::internal::NameKey;
 use super::PackOptions;
 use super::gitignore::{IgnoreRules, Verdict};
 use crate::descent::Descent;
-use crate::system::{Directory, FileId, Status};
+use crate::system::{self, Directory, FileId, Status};
 use crate::{Cause, Error, Problem};
 
 /// A file to pack.
@@ -162,7 +162,9 @@ impl<'a> Walk<'a> {
         entries.sort_unstable_by(|a, b| b.cmp(a));
         let rules_read = match &mut self.ignore_rules {
             None => Ok(()),
-            Some(rules) if self.levels.is_empty() => rules.start_at(&directory),
+            Some(rules) if self.levels.is_empty() => {
+                rules.start_at(&directory, &self.options.root.join(system::path_of(&self.path)))
+            }
             Some(rules) => rules.enter(leaf, &directory),
         };
         self.descent.go_down(leaf, directory);

@@ -90,6 +90,10 @@ pub fn is_unsupported(error: &io::Error) -> bool {
         || Errno::from_io_error(error).is_some_and(|code| codes.contains(&code))
 }
 
+pub fn user_id() -> u32 {
+    process::geteuid().as_raw()
+}
+
 pub fn is_root() -> bool {
     process::geteuid().is_root()
 }

@@ -67,6 +67,11 @@ pub fn is_unsupported(error: &io::Error) -> bool {
     error.kind() == ErrorKind::Unsupported
 }
 
+/// The owner that every file is said to have.
+pub fn user_id() -> u32 {
+    0
+}
+
 pub fn is_root() -> bool {
     false
 }

@@ -3,11 +3,13 @@
 //! git is never run, since a repository's settings can name programs for it to start.
 
 mod config;
+mod discovery;
 mod index;
 mod repository;
 mod rules;
 
 use std::io;
+use std::path::Path;
 use std::rc::Rc;
 
 use crate::system::{Directory, FileId};
@@ -50,6 +52,8 @@ pub(super) struct IgnoreRules {
     path: Vec<u8>,
     levels: Vec<Level>,
     heeds_user: bool,
+    /// What is known of a repository above the outermost directory.
+    tracking_above: Tracking,
     /// The last outermost repository, by its top. Many named paths may lie in it.
     latest: Option<(FileId, Rc<Repository>)>,
 }
@@ -57,16 +61,22 @@ pub(super) struct IgnoreRules {
 impl IgnoreRules {
     /// If it `heeds_user`, the settings of the user and of the machine count too.
     pub fn new(heeds_user: bool) -> Self {
-        Self { path: Vec::new(), levels: Vec::new(), heeds_user, latest: None }
+        Self {
+            path: Vec::new(),
+            levels: Vec::new(),
+            heeds_user,
+            tracking_above: Tracking::Untracked,
+            latest: None,
+        }
     }
 
-    /// Starts at a named directory. If that is inside a repository, the rules above it count too,
+    /// Starts at the directory named `path`. If that is inside a repository, the rules above it count too,
     /// but not against the directory itself.
-    pub fn start_at(&mut self, directory: &Directory) -> io::Result<()> {
+    pub fn start_at(&mut self, directory: &Directory, path: &Path) -> io::Result<()> {
         self.path.clear();
         self.levels.clear();
-        let has_dot_git = |directory: &Directory| directory.status_of(b".git", false).is_ok();
-        let way = way_up(directory, Repository::is_top).or_else(|| way_up(directory, has_dot_git));
+        let way = discovery::way_up(directory, path);
+        self.tracking_above = if way.is_some() { Tracking::Untracked } else { Tracking::Unknown };
         let (mut name, mut read) = (Box::default(), Ok(()));
         for (ancestor, next_name) in way.into_iter().flatten().rev() {
             let name = std::mem::replace(&mut name, next_name);
@@ -140,7 +150,7 @@ impl IgnoreRules {
         }
         // An outer repository can track files that lie in an inner one.
         let each = self.repositories().map(|(len, own)| own.tracking(&path[len..], is_directory));
-        match each.max().unwrap_or(Tracking::Untracked) {
+        match each.fold(self.tracking_above, Tracking::max) {
             Tracking::Untracked => Verdict::Ignored,
             Tracking::Unknown => Verdict::IgnoredInDoubt,
             Tracking::HoldsTracked => Verdict::KeptForTracked,
@@ -160,35 +170,4 @@ impl IgnoreRules {
         }
         false
     }
-}
-
-/// The directories above `directory` up to the first that `is_top`, the nearest first, each with the
-/// name of its child on the way. `None` if there is no such one.
-fn way_up(
-    directory: &Directory,
-    is_top: impl Fn(&Directory) -> bool,
-) -> Option<Vec<(Directory, Box<[u8]>)>> {
-    let mut ancestors: Vec<Directory> = Vec::new();
-    while let child = ancestors.last().unwrap_or(directory)
-        && !is_top(child)
-    {
-        let parent = child.child(b"..", false).ok()?;
-        if parent.status().ok()?.id == child.status().ok()?.id {
-            return None;
-        }
-        ancestors.push(parent);
-    }
-    let mut child_id = directory.status().ok()?.id;
-    let with_name = |parent: Directory| {
-        let wanted = std::mem::replace(&mut child_id, parent.status().ok()?.id);
-        let is_child =
-            |name: &[u8]| parent.status_of(name, false).is_ok_and(|own| own.id == wanted);
-        let (name, _) = parent
-            .entries()
-            .ok()?
-            .into_iter()
-            .find(|(name, is_file)| !is_file && is_child(name))?;
-        Some((parent, name))
-    };
-    ancestors.into_iter().map(with_name).collect()
 }
