@@ -255,7 +255,13 @@ fn where_tracked_files_cannot_be_told_there_is_one_warning() {
         return;
     }
     let sparse = "git sparse-checkout set --sparse-index e; mkdir d; touch d/a.o d/b.o d/c";
-    for spoil in ["truncate -s 50 .git/index", "rm -r .git; echo 'gitdir: ../gone' >.git", sparse] {
+    for spoil in [
+        "truncate -s 50 .git/index",
+        "rm -r .git; echo 'gitdir: ../gone' >.git",
+        "rm -r .git/refs",
+        "rm .git/HEAD",
+        sparse,
+    ] {
         let here = Scratch::new();
         here.ok(&format!("set -e; git init -q r; cd r; mkdir d; touch d/a.o d/b.o d/c; git add .; {GIT} commit -qm r; echo '*.o' >.gitignore; {spoil}"));
         let ran = kept(&here, "");

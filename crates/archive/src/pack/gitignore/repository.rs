@@ -29,10 +29,14 @@ struct Layout {
 }
 
 impl Repository {
-    /// A `.git` that is a file counts even if it leads nowhere, as in a copy of a submodule.
+    /// A `.git` that is a file counts even if it leads nowhere, as in a copy of a submodule. So does
+    /// one that has an index and lacks other parts, as in a copy without empty directories.
     pub fn is_top(directory: &Directory) -> bool {
         match directory.status_of(b".git", true).map(|status| status.kind) {
-            Ok(MemberKind::Folder) => Layout::at(directory, b".git".into()).is_some(),
+            Ok(MemberKind::Folder) => {
+                Layout::at(directory, b".git".into()).is_some()
+                    || directory.status_of(b".git/index", false).is_ok()
+            }
             Ok(_) => linked_path(directory).is_some(),
             Err(error) => {
                 error.kind() == ErrorKind::PermissionDenied
