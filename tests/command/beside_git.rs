@@ -336,3 +336,21 @@ fn a_repository_above_need_not_be_open_to_listing() {
         assert_eq!(here.says(&line), "r/p/a.o r/p/c ");
     }
 }
+
+#[test]
+fn rules_and_settings_beyond_their_budgets_are_reported() {
+    if !has("git") {
+        return;
+    }
+    for (spoil, name) in [
+        ("truncate -s 3M .gitignore d/.gitignore", "r/d"),
+        ("truncate -s 3M .git/info/exclude .gitignore", "r"),
+        ("truncate -s 5M .git/rules; git config core.excludesFile .git/rules", "r"),
+        ("truncate -s 5M .git/config", "r"),
+    ] {
+        let here = Scratch::new();
+        here.ok(&format!("git init -q r; cd r; mkdir -p d .git/info; touch d/a; {spoil}"));
+        here.run("bwz -a1 --gitignore r").says(1, &format!("{name}: cannot read its rules"));
+        here.ok("bwz --members r.tar.bwz | grep -x r/d/a");
+    }
+}

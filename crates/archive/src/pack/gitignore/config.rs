@@ -1,17 +1,23 @@
 //! The few settings of git that bear on what it ignores. git-config(1) has the syntax.
 
+use std::io::ErrorKind;
+
 use super::repository::{joined, read_file};
 use crate::system::Directory;
 
-/// Files may include each other without end.
-const MAX_FILES: u32 = 64;
+/// Files may include each other without end. git stops at this depth too.
+const MAX_DEPTH: u32 = 10;
+/// For all files together, each as often as it is included.
+const MAX_TOTAL_LEN: u64 = 4 << 20;
 
 pub(super) struct Config {
     pub excludes_file: Option<Vec<u8>>,
     pub ignores_case: bool,
     /// The length of an object's name.
     pub hash_len: usize,
-    files_read: u32,
+    /// Whether a file was passed over for its length.
+    pub is_too_long: bool,
+    room: u64,
 }
 
 fn variable(name: &str) -> Option<Vec<u8>> {
@@ -34,8 +40,13 @@ fn is_true(value: &[u8]) -> bool {
 impl Config {
     /// Paths start at `top`, and `own` is the repository's file. One that cannot be read says nothing.
     pub fn read(top: &Directory, own: &[u8], heeds_user: bool) -> Self {
-        let mut config =
-            Self { excludes_file: None, ignores_case: false, hash_len: 20, files_read: 0 };
+        let mut config = Self {
+            excludes_file: None,
+            ignores_case: false,
+            hash_len: 20,
+            is_too_long: false,
+            room: MAX_TOTAL_LEN,
+        };
         if heeds_user {
             let home = variable("XDG_CONFIG_HOME").or_else(|| in_home(b".config"));
             let in_config_home = |path: &[u8]| Some(joined(home.as_ref()?, path));
@@ -47,15 +58,18 @@ impl Config {
                 None => [system, in_config_home(b"git/config"), in_home(b".gitconfig")],
                 named => [system, named, None],
             };
-            paths.iter().flatten().for_each(|path| config.add_file(top, path));
+            paths.iter().flatten().for_each(|path| config.add_file(top, path, 0));
         }
-        config.add_file(top, own);
+        config.add_file(top, own, 0);
         config
     }
 
-    fn add_file(&mut self, top: &Directory, path: &[u8]) {
-        self.files_read += 1;
-        let Ok(Some(text)) = read_file(top, path, true) else { return };
+    fn add_file(&mut self, top: &Directory, path: &[u8], depth: u32) {
+        let read = read_file(top, path, true, self.room);
+        self.is_too_long |=
+            read.as_ref().is_err_and(|error| error.kind() == ErrorKind::FileTooLarge);
+        let Ok(Some(text)) = read else { return };
+        self.room -= text.len() as u64;
         let mut rest = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
         let mut section = Vec::new();
         while let Some((key, value)) = take_setting(&mut rest, &mut section) {
@@ -63,10 +77,10 @@ impl Config {
                 (b"core", b"excludesfile") => self.excludes_file = expanded(value),
                 (b"core", b"ignorecase") => self.ignores_case = is_true(&value),
                 (b"extensions", b"objectformat") if value == b"sha256" => self.hash_len = 32,
-                (b"include", b"path") if self.files_read < MAX_FILES => {
+                (b"include", b"path") if depth < MAX_DEPTH => {
                     let directory = &path[..path.iter().rposition(|&own| own == b'/').unwrap_or(0)];
                     if let Some(included) = expanded(value) {
-                        self.add_file(top, &joined(directory, &included));
+                        self.add_file(top, &joined(directory, &included), depth + 1);
                     }
                 }
                 _ => {}
@@ -144,5 +158,18 @@ mod tests {
             Vec::from_iter(settings),
             ["core|flag|true", "core|x|a #\" b c", "core \"s\"|y|"]
         );
+    }
+
+    #[test]
+    fn includes_end_at_a_depth_and_share_one_budget() {
+        let root = tempfile::tempdir().unwrap();
+        let read = |text: &str| {
+            std::fs::write(root.path().join("config"), text).unwrap();
+            let config = Config::read(&Directory::open(root.path()).unwrap(), b"./config", false);
+            ((MAX_TOTAL_LEN - config.room) / text.len() as u64, config.is_too_long)
+        };
+        let looped = "[include]\npath = config\n";
+        assert_eq!(read(looped), (11, false));
+        assert_eq!(read(&format!("{looped}{}", " ".repeat(1 << 20))), (3, true));
     }
 }

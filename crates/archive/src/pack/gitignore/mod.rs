@@ -17,6 +17,9 @@ use index::Tracking;
 use repository::{Repository, read_file};
 use rules::Rules;
 
+/// For the text of all the rules that are held at one time. They take up to 50 times that in memory.
+const MAX_RULES_LEN: u64 = 4 << 20;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Verdict {
     Kept,
@@ -103,7 +106,7 @@ impl IgnoreRules {
         let (path_len, rules) = (self.path.len(), Rules::default());
         self.levels.push(Level { path_len, regime, rules, repository });
         if regime == Regime::Rules
-            && let Some(text) = read_file(directory, b".gitignore", false)?
+            && let Some(text) = read_file(directory, b".gitignore", false, self.room())?
         {
             let innermost = self.repositories().next();
             let ignores_case = innermost.is_some_and(|(_, repository)| repository.ignores_case);
@@ -117,7 +120,7 @@ impl IgnoreRules {
         if let Some((_, known)) = self.latest.as_ref().filter(|(known, _)| Some(*known) == id) {
             return known.clone();
         }
-        let repository = Rc::new(Repository::open(top, self.heeds_user, read));
+        let repository = Rc::new(Repository::open(top, self.heeds_user, self.room(), read));
         if let Some(id) = id {
             self.latest = Some((id, repository.clone()));
         }
@@ -127,6 +130,13 @@ impl IgnoreRules {
     pub fn leave(&mut self) {
         self.levels.pop();
         self.path.truncate(self.levels.last().map_or(0, |level| level.path_len));
+    }
+
+    /// How many more bytes of rules may be read.
+    fn room(&self) -> u64 {
+        let of_repositories = self.repositories().map(|(_, repository)| &repository.rules);
+        let all = self.levels.iter().map(|level| &level.rules).chain(of_repositories);
+        MAX_RULES_LEN.saturating_sub(all.map(Rules::text_len).sum())
     }
 
     fn regime(&self) -> Regime {

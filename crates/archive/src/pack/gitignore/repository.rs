@@ -9,8 +9,9 @@ use super::index::{Index, Tracking};
 use super::rules::Rules;
 use crate::system::Directory;
 
-/// git refuses longer ignore files too. An index may be ten times as long.
-const MAX_TEXT_LEN: u64 = 100 << 20;
+const MAX_INDEX_LEN: u64 = 1000 << 20;
+/// For a file that holds one path.
+const MAX_LINE_LEN: u64 = 64 << 10;
 
 #[derive(Default)]
 pub(super) struct Repository {
@@ -45,17 +46,27 @@ impl Repository {
         }
     }
 
-    /// If its own rules cannot be read, the error goes into `read`.
-    pub fn open(top: &Directory, heeds_user: bool, read: &mut io::Result<()>) -> Self {
+    /// Its rules may have `room` bytes. If they cannot be read, or they or its settings are too long,
+    /// the error goes into `read`.
+    pub fn open(top: &Directory, heeds_user: bool, room: u64, read: &mut io::Result<()>) -> Self {
         let own = linked_path(top).unwrap_or_else(|| b".git".into());
         let Some(Layout { own, common }) = Layout::at(top, own) else { return Self::default() };
         let config = Config::read(top, &joined(&common, b"config"), heeds_user);
-        let users = config.excludes_file.and_then(|path| read_file(top, &path, true).ok()?);
-        let excludes = read_file(top, &joined(&common, b"info/exclude"), true);
-        let excludes = excludes.map_err(|error| *read = Err(error)).unwrap_or_default();
+        if config.is_too_long {
+            *read = Err(ErrorKind::FileTooLarge.into());
+        }
         let mut rules = Rules::default();
-        users.iter().chain(&excludes).for_each(|text| rules.add(text, config.ignores_case));
-        let read = |name: &[u8]| read_up_to(top, &joined(&own, name), true, 10 * MAX_TEXT_LEN);
+        let users = config.excludes_file.map(|path| (path, false));
+        for (path, is_own) in users.into_iter().chain([(joined(&common, b"info/exclude"), true)]) {
+            match read_file(top, &path, true, room - rules.text_len()) {
+                Ok(text) => rules.add(&text.unwrap_or_default(), config.ignores_case),
+                Err(error) if is_own || error.kind() == ErrorKind::FileTooLarge => {
+                    *read = Err(error)
+                }
+                Err(_) => {}
+            }
+        }
+        let read = |name: &[u8]| read_file(top, &joined(&own, name), true, MAX_INDEX_LEN);
         let index = Index::read(read, config.hash_len, config.ignores_case);
         Self { rules, ignores_case: config.ignores_case, index }
     }
@@ -86,7 +97,7 @@ fn linked_path(top: &Directory) -> Option<Vec<u8>> {
 }
 
 fn read_line(top: &Directory, path: &[u8]) -> Option<Vec<u8>> {
-    Some(read_file(top, path, true).ok()??.trim_ascii_end().into())
+    Some(read_file(top, path, true, MAX_LINE_LEN).ok()??.trim_ascii_end().into())
 }
 
 /// An absolute `path` stands alone.
@@ -97,14 +108,6 @@ pub(super) fn joined(directory: &[u8], path: &[u8]) -> Vec<u8> {
 
 /// `None` unless it is a regular file. Nothing else is opened, since a tree can name any path.
 pub(super) fn read_file(
-    at: &Directory,
-    path: &[u8],
-    follows_links: bool,
-) -> io::Result<Option<Vec<u8>>> {
-    read_up_to(at, path, follows_links, MAX_TEXT_LEN)
-}
-
-fn read_up_to(
     at: &Directory,
     path: &[u8],
     follows_links: bool,

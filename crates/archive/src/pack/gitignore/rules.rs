@@ -8,6 +8,7 @@
 pub(super) struct Rules {
     rules: Vec<Rule>,
     ignores_case: bool,
+    text_len: u64,
 }
 
 struct Rule {
@@ -16,8 +17,10 @@ struct Rule {
     is_for_directories: bool,
     /// Without a slash, it matches a name at any depth.
     is_for_names: bool,
-    components: Vec<Step<Vec<Step<OneByte>>>>,
+    components: Steps<Steps<OneByte>>,
 }
+
+type Steps<T> = Box<[Step<T>]>;
 
 /// A part of a pattern, for a sequence of bytes or of components.
 enum Step<T> {
@@ -29,16 +32,36 @@ enum Step<T> {
 enum OneByte {
     Is(u8),
     AnyAtAll,
-    In(Box<[bool; 256]>),
+    In(Box<ByteSet>),
+}
+
+/// A bit for each value.
+#[derive(Default)]
+struct ByteSet([u8; 32]);
+
+impl ByteSet {
+    fn insert(&mut self, byte: u8) {
+        self.0[usize::from(byte / 8)] |= 1 << (byte % 8);
+    }
+
+    fn contains(&self, byte: u8) -> bool {
+        self.0[usize::from(byte / 8)] & (1 << (byte % 8)) != 0
+    }
 }
 
 impl Rules {
     /// The new rules win over the old. As in git, a line that cannot be read matches nothing.
     pub fn add(&mut self, text: &[u8], ignores_case: bool) {
+        self.text_len += text.len() as u64;
         let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
         let lines = text.split(|&byte| byte == b'\n');
         self.rules.extend(lines.filter_map(|line| Rule::read(line, ignores_case)));
         self.ignores_case = ignores_case;
+    }
+
+    /// The length of all that was added.
+    pub fn text_len(&self) -> u64 {
+        self.text_len
     }
 
     /// What the last rule that matches says of `path`, which starts at the rules' own directory.
@@ -76,7 +99,7 @@ impl Rule {
         let fits_byte = |wanted: &OneByte, &byte: &u8| match wanted {
             OneByte::Is(own) => *own == byte,
             OneByte::AnyAtAll => true,
-            OneByte::In(class) => class[usize::from(byte)],
+            OneByte::In(class) => class.contains(byte),
         };
         (is_directory || !self.is_for_directories)
             && matches(&self.components, names, |steps, name| matches(steps, name, fits_byte))
@@ -114,19 +137,19 @@ fn without_trailing_spaces(line: &[u8]) -> &[u8] {
 }
 
 /// If it `ignores_case`, the pattern is for paths in small letters.
-fn components(mut rest: &[u8], ignores_case: bool) -> Option<Vec<Step<Vec<Step<OneByte>>>>> {
+fn components(mut rest: &[u8], ignores_case: bool) -> Option<Steps<Steps<OneByte>>> {
     let (mut components, mut steps) = (Vec::new(), Vec::new());
     loop {
         let (is_last, is_plain_slash) = (rest.is_empty(), rest.starts_with(b"/"));
         if is_last || is_plain_slash || rest.starts_with(b"\\/") {
-            let steps = std::mem::take(&mut steps);
+            let steps: Steps<OneByte> = steps.drain(..).collect();
             let is_double_star =
                 steps.len() > 1 && steps.iter().all(|step| matches!(step, Step::Any));
             components.extend(is_double_star.then_some(Step::Any));
             // Only before a plain slash may `**` stand for no component.
             components.extend((!is_double_star || !is_plain_slash).then_some(Step::One(steps)));
             if is_last {
-                return Some(components);
+                return Some(components.drain(..).collect());
             }
             rest = &rest[if is_plain_slash { 1 } else { 2 }..];
             continue;
@@ -134,7 +157,7 @@ fn components(mut rest: &[u8], ignores_case: bool) -> Option<Vec<Step<Vec<Step<O
         steps.push(match *rest.split_off_first()? {
             b'*' => Step::Any,
             b'?' => Step::One(OneByte::AnyAtAll),
-            b'[' => Step::One(OneByte::In(take_class(&mut rest, ignores_case)?)),
+            b'[' => Step::One(OneByte::In(take_class(&mut rest, ignores_case)?.into())),
             b'\\' => Step::One(OneByte::Is(*rest.split_off_first()?)),
             byte if ignores_case => Step::One(OneByte::Is(byte.to_ascii_lowercase())),
             byte => Step::One(OneByte::Is(byte)),
@@ -143,19 +166,19 @@ fn components(mut rest: &[u8], ignores_case: bool) -> Option<Vec<Step<Vec<Step<O
 }
 
 /// Takes what follows a `[` off `rest`. The first member may be a `]`.
-fn take_class(rest: &mut &[u8], ignores_case: bool) -> Option<Box<[bool; 256]>> {
+fn take_class(rest: &mut &[u8], ignores_case: bool) -> Option<ByteSet> {
     let is_negated = matches!(rest.first(), Some(b'!' | b'^'));
     *rest = &rest[usize::from(is_negated)..];
     let take_member = |rest: &mut &[u8]| match *rest.split_off_first()? {
         b'\\' => rest.split_off_first().copied(),
         byte => Some(byte),
     };
-    let mut class = Box::new([is_negated; 256]);
-    let mut add = |byte: u8| class[usize::from(byte)] = !is_negated;
+    let (mut class, mut tail_len) = (ByteSet::default(), usize::MAX);
+    let mut add = |byte: u8| class.insert(byte);
     // git folds the case of ranges and of named classes, but not of single members.
     let folded = |byte: u8| if ignores_case { byte.to_ascii_lowercase() } else { byte };
     loop {
-        if let Some(name) = take_class_name(rest) {
+        if let Some(name) = take_class_name(rest, &mut tail_len) {
             (0..0x80).filter(named_class(name)?).map(folded).for_each(&mut add);
         } else {
             let low = take_member(rest)?;
@@ -167,17 +190,21 @@ fn take_class(rest: &mut &[u8], ignores_case: bool) -> Option<Box<[bool; 256]>> 
         }
         if let Some(after) = rest.strip_prefix(b"]") {
             *rest = after;
-            return Some(class);
+            return Some(if is_negated { ByteSet(class.0.map(|bits| !bits)) } else { class });
         }
     }
 }
 
-/// Takes a `[:name:]` off `rest`.
-fn take_class_name<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+/// Takes a `[:name:]` off `rest`. `tail_len` is the length of `rest` from the `]` that was last found,
+/// so that no byte is searched twice.
+fn take_class_name<'a>(rest: &mut &'a [u8], tail_len: &mut usize) -> Option<&'a [u8]> {
     let inner = rest.strip_prefix(b"[:")?;
-    let end = inner.iter().position(|&byte| byte == b']')?;
-    let name = inner[..end].strip_suffix(b":")?;
-    *rest = &inner[end + 1..];
+    if *tail_len > inner.len() {
+        *tail_len = inner.iter().position(|&byte| byte == b']').map_or(0, |at| inner.len() - at);
+    }
+    let (name, tail) = inner.split_at(inner.len() - *tail_len);
+    let name = name.strip_suffix(b":")?;
+    *rest = tail.strip_prefix(b"]")?;
     Some(name)
 }
 
@@ -209,5 +236,14 @@ mod tests {
         rules.add(format!("{}b*\n{}b/**", "*a".repeat(60), "**/a/".repeat(60)).as_bytes(), false);
         assert_eq!(rules.ignores(("a/".repeat(200) + &"a".repeat(200)).as_bytes(), false), None);
         assert_eq!(rules.ignores(("a/".repeat(200) + "b/c").as_bytes(), false), Some(true));
+    }
+
+    #[test]
+    fn many_unfinished_class_names_are_read_in_one_pass() {
+        for (end, verdict) in [("x]", Some(true)), ("x", None), ("\\][:lower:]]", Some(true))] {
+            let mut rules = Rules::default();
+            rules.add(format!("[{}{end}", "[:".repeat(500_000)).as_bytes(), false);
+            assert_eq!((rules.ignores(b"x", false), rules.ignores(b"1", false)), (verdict, None));
+        }
     }
 }
