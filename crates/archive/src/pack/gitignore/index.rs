@@ -2,8 +2,11 @@
 
 use std::io;
 
-/// From version 4 on a short index can spell long paths, so their total is limited.
+/// From version 4 on a short index can spell long paths. So each is limited, and so is their total,
+/// both outright and for each byte of the index.
+const MAX_PATH_LEN: usize = 64 << 10;
 const MAX_PATHS_LEN: usize = 1 << 30;
+const MAX_EXPANSION: usize = 32;
 
 /// A later one outweighs an earlier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -92,7 +95,8 @@ fn parse(bytes: &[u8], hash_len: usize) -> Option<(Vec<Entry>, Option<&[u8]>)> {
     const HAS_MORE_FLAGS: u16 = 0x4000;
     let mut rest = bytes[..bytes.len().checked_sub(hash_len)?].strip_prefix(b"DIRC")?;
     let version = take_u32(&mut rest).filter(|version| (2..=4).contains(version))?;
-    let (mut entries, mut path, mut room) = (Vec::new(), Vec::new(), MAX_PATHS_LEN);
+    let (mut entries, mut path) = (Vec::new(), Vec::new());
+    let mut room = bytes.len().saturating_mul(MAX_EXPANSION).min(MAX_PATHS_LEN);
     for _ in 0..take_u32(&mut rest)? {
         let len_before = rest.len();
         // Two times, the device and the inode; the mode; the owner, the size and the object.
@@ -106,7 +110,7 @@ fn parse(bytes: &[u8], hash_len: usize) -> Option<(Vec<Entry>, Option<&[u8]>)> {
         path.truncate(path.len().checked_sub(dropped)?);
         path.extend(rest.split_off(..rest.iter().position(|&byte| byte == 0)?)?);
         rest.split_off(..if version == 4 { 1 } else { 8 - (len_before - rest.len()) % 8 })?;
-        room = room.checked_sub(path.len())?;
+        room = room.checked_sub(path.len()).filter(|_| path.len() <= MAX_PATH_LEN)?;
         entries.push(Entry { path: path[..].into(), is_regular });
     }
     let mut link = None;
@@ -185,5 +189,18 @@ mod tests {
                 read(&[&whole[..at], &[byte], &whole[at + 1..]].concat());
             }
         }
+    }
+
+    #[test]
+    fn a_short_index_cannot_spell_paths_without_bound() {
+        let is_read = |path_len: usize, count: u32| {
+            let first = [&[0; 63][..], &vec![b'a'; path_len], &[0]].concat();
+            let repeats = vec![0; 64 * (count as usize - 1)];
+            let index =
+                [&b"DIRC\0\0\0\x04"[..], &count.to_be_bytes(), &first, &repeats, &[0; 20]].concat();
+            parse(&index, 20).is_some()
+        };
+        assert!(is_read(1000, 1000) && is_read(MAX_PATH_LEN, 1));
+        assert!(!is_read(10_000, 1000) && !is_read(MAX_PATH_LEN + 1, 1));
     }
 }
