@@ -28,6 +28,13 @@ fn each_brings_one_warning_and_changes_nothing() {
         ("-xc d.tar.bwz", "-p", "--preserve-permissions has no effect with -x to -c or -o"),
         ("--members d.tar.bwz", "--no-xattrs", "--no-xattrs has no effect with --members"),
         ("--diff d.tar.bwz", "-r", "--recursive has no effect with --diff"),
+        ("--diff d.tar.bwz --root .", "-C d", "--directory has no effect with --diff and --root"),
+        ("-ac --no-recursion d", "--gitignore", "--gitignore has no effect with --no-recursion"),
+        (
+            "-ac --no-recursion d",
+            "--one-file-system",
+            "--one-file-system has no effect with --no-recursion",
+        ),
         ("--generate man", "--json", "--json has no effect with --generate"),
         ("--generate man", "a", "--generate reads no files"),
     ] {

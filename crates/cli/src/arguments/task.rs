@@ -137,6 +137,12 @@ impl Flags {
             "gitignore" | "one-file-system" if mode == Mode::Diff && !self.has("new-files") => {
                 Some("with --diff, without --new-files")
             }
+            "gitignore" | "one-file-system"
+                if mode == Mode::Archive && self.has("no-recursion") =>
+            {
+                Some("with --no-recursion")
+            }
+            "directory" if mode == Mode::Diff && self.has("root") => Some("with --diff and --root"),
             "suffix" if self.has("recursive") && mode != Mode::Archive => None,
             "suffix" if !names_outputs => Some("here without -r"),
             "suffix" if self.has_one_output(mode) => Some("with -c or -o"),
