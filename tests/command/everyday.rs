@@ -29,7 +29,8 @@ fn of_two_flags_that_conflict_the_last_wins() {
 #[test]
 fn the_format_follows_the_flag_or_the_name_and_is_read_from_the_content() {
     let here = Scratch::with_text();
-    here.ok("bwz --format bz2 a && bwz -3 a -o b.bz2 && bwz --format bwz a -o c.bz2");
+    here.ok("bwz --format bz2 a && bwz -3 a -o b.bz2");
+    here.run("bwz --format bwz a -o c.bz2").says(0, "its name says bz2");
     for (name, start) in [("a.bz2", b"BZh9"), ("b.bz2", b"BZh3"), ("c.bz2", b"BWZ\x1a")] {
         assert!(
             here.read(name).starts_with(start) && here.ok(&format!("bwz -dc {name}")) == text()

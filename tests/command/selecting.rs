@@ -168,6 +168,20 @@ fn an_output_that_is_named_as_another_format_gets_a_warning() {
             .says(0, &format!("{name}: warning: its name says {format}, but it is written as bwz"));
     }
     here.run("bwz a -o a.gz").says(0, "its name says gzip");
+    for (flags, name, claimed, own) in [
+        ("-S .xz", "a.xz", "xz", "bwz"),
+        ("-S .bz2 -C d", "d/a.bz2", "bz2", "bwz"),
+        ("-a -S .gz", "a.tar.gz", "gzip", "bwz"),
+        ("--format bwz -o x.bz2", "x.bz2", "bz2", "bwz"),
+        ("--format bz2 -o x.bwz", "x.bwz", "bwz", "bz2"),
+        ("-a --format bz2 -o x.tbwz", "x.tbwz", "bwz", "bz2"),
+    ] {
+        here.run(&format!("bwz {flags} a")).says(
+            0,
+            &format!("{name}: warning: its name says {claimed}, but it is written as {own}"),
+        );
+    }
+    here.ok("bwz a -o y.tbz && bwz --format bz2 -S .bz a && bwz -S .own a");
     here.ok("bwz -d a.gz -o b.gz; bwz -qa a -o q.zip");
     assert_eq!(
         here.run("bwz -af a -o ./a; cat a").says(0, "the output is the input").text(),

@@ -26,8 +26,11 @@ pub fn format_of(path: &Path) -> Option<Format> {
     known_extension(path).map(|(_, format, _)| format)
 }
 
-/// The format that the name claims, if that is one which bwz does not write.
-pub fn other_format_of(path: &Path) -> Option<&'static str> {
+/// The format that the name claims, if that is not `own`.
+pub fn other_format_of(path: &Path, own: Format) -> Option<&'static str> {
+    if let Some(claimed) = format_of(path) {
+        return (claimed != own).then(|| claimed.extension());
+    }
     Some(match path.extension()?.to_ascii_lowercase().to_str()? {
         "gz" | "tgz" | "taz" => "gzip",
         "xz" | "txz" => "xz",

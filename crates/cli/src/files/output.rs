@@ -108,6 +108,11 @@ fn open_in_place(path: &Path, is_secret: bool) -> io::Result<File> {
 }
 
 impl Output {
+    /// The path that a file gets when it is whole.
+    pub fn path(&self) -> Option<&Path> {
+        self.target.as_ref().map(|target| &*target.path)
+    }
+
     pub fn nowhere() -> Self {
         Self { sink: Sink::nowhere(), target: None }
     }

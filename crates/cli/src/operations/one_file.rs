@@ -40,9 +40,12 @@ pub fn prepared(settings: &Settings, mut output: Output) -> Result<Output, Failu
             "compressed data is not written to a terminal without -f; see --help",
         ));
     }
-    if let (Operation::Compress | Operation::Convert, Destination::File(path)) =
-        (&settings.operation, &settings.destination)
-        && let Some(claimed) = names::other_format_of(path)
+    let path = match &settings.destination {
+        Destination::File(path) => Some(&**path),
+        _ => output.path(),
+    };
+    if settings.operation.encodes()
+        && let Some(claimed) = path.and_then(|path| names::other_format_of(path, settings.format))
     {
         let own = settings.format.extension();
         let warning = format_args!(
