@@ -35,6 +35,11 @@ fn each_brings_one_warning_and_changes_nothing() {
             "--one-file-system",
             "--one-file-system has no effect with --no-recursion",
         ),
+        (
+            "-ac --reproducible d",
+            "--precise-times",
+            "--precise-times has no effect with --reproducible",
+        ),
         ("--generate man", "--json", "--json has no effect with --generate"),
         ("--generate man", "a", "--generate reads no files"),
     ] {

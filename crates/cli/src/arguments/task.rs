@@ -143,6 +143,7 @@ impl Flags {
                 Some("with --no-recursion")
             }
             "directory" if mode == Mode::Diff && self.has("root") => Some("with --diff and --root"),
+            "precise-times" if self.has("reproducible") => Some("with --reproducible"),
             "suffix" if self.has("recursive") && mode != Mode::Archive => None,
             "suffix" if !names_outputs => Some("here without -r"),
             "suffix" if self.has_one_output(mode) => Some("with -c or -o"),
