@@ -52,3 +52,16 @@ fn past_repairing_the_file_is_untouched_and_recovery_names_the_member() {
     here.run("bwz --parity 101 a").says(1, "101");
     here.run("bwz --parity 5 --format bz2 a").says(1, "a .bz2 has no parity");
 }
+
+#[test]
+fn a_seek_finds_parity_whose_announcement_is_damaged() {
+    let here = Scratch::with_text();
+    let intact = here.ok("bwz -1 --block-size 64K --parity 20 -c a");
+    for at in [5, 20, 38] {
+        let mut file = intact.clone();
+        (file[at], file[1000]) = (!file[at], !file[1000]);
+        here.write("a.bwz", file);
+        let ran = here.run("bwz -d --range 600:10 a.bwz");
+        assert_eq!(ran.says(0, "its parity has repaired").stdout, text()[600..610]);
+    }
+}

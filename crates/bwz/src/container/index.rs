@@ -94,6 +94,8 @@ pub(crate) struct Index {
     pub largest_block: usize,
     pub window: u64,
     pub parity: u8,
+    /// Whether a stream's first record, which would announce parity, is damaged.
+    pub may_hide_parity: bool,
     /// Whether any block holds changes to a base.
     pub has_changes: bool,
     /// A checksum of all pages, and so of all records.
@@ -227,10 +229,13 @@ impl Index {
         let mut largest =
             self.blocks[blocks_after..].iter().map(|block| block.len).max().unwrap_or(0);
         // These are a stream's first records, as far as it has them.
-        for _ in [PARITY, REFERENCE, WINDOW] {
+        for due in [PARITY, REFERENCE, WINDOW] {
             let Some((Header { kind: Kind::Skippable(kind), .. }, payload)) =
                 read_side_record(source, end)?
             else {
+                let first_block = self.blocks[blocks_after..].last();
+                self.may_hide_parity |=
+                    due == PARITY && first_block.is_some_and(|block| block.record_at != end);
                 break;
             };
             match (kind, WindowDescriptor::parse(&payload)) {

@@ -25,7 +25,8 @@ pub(super) struct ByIndex {
 impl ByIndex {
     pub fn new(index: &Arc<Index>, progress: Progress) -> Self {
         let has_annotations = !index.annotated_streams.is_empty();
-        let progress = Progress { lacks_parity: index.parity == 0, has_annotations, ..progress };
+        let lacks_parity = index.parity == 0 && !index.may_hide_parity;
+        let progress = Progress { lacks_parity, has_annotations, ..progress };
         let (index, tickets) = (index.clone(), VecDeque::new());
         Self { index, progress, number: 0, tickets, read_ahead: 1, closed: 0 }
     }
