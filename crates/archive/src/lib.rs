@@ -60,6 +60,8 @@ pub use selection::{Selection, list};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::concatenate::{SparseWrite, concatenate};
+    #[cfg(target_os = "linux")]
+    pub use crate::extract::preview::{Node, Preview};
     #[cfg(feature = "other-formats")]
     pub use crate::layers::{OTHER_FORMATS, open_shared};
     pub use crate::pack::estimate_len;

@@ -204,6 +204,10 @@ impl Cause {
     pub(crate) const OTHER_SPELLING: Self = Self::Refused(
         "the file system takes its name for that of an earlier member, as where case is ignored",
     );
+    pub(crate) const NO_NAME: Self = Self::Refused("it has no name");
+    pub(crate) const THROUGH_LINK: Self = Self::Refused("the path goes through a link");
+    pub(crate) const DOUBTFUL: Self =
+        Self::Refused("it was found after damage, and may not take the name of an earlier member");
 
     fn is_said_once(&self) -> bool {
         use Cause::*;

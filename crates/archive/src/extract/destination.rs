@@ -90,11 +90,7 @@ impl Destination {
                     let is_link = above
                         .status_of(name, false)
                         .is_ok_and(|own| own.kind == MemberKind::SymbolicLink);
-                    return Err(if is_link {
-                        Cause::Refused("the path goes through a link")
-                    } else {
-                        error.into()
-                    });
+                    return Err(if is_link { Cause::THROUGH_LINK } else { error.into() });
                 }
             };
             self.descent.go_down(name, directory);

@@ -102,10 +102,9 @@ impl<'a> Extractor<'a> {
         let (member, provenance) =
             (contents.member().entry.member.clone(), contents.member().provenance);
         if provenance == Provenance::Search && self.names.get(&member.name).is_some() {
-            let doubt = "it was found after damage, and may not take the name of an earlier member";
             let made = match member.kind {
                 MemberKind::Folder => Ok(None),
-                _ => Err(Cause::Refused(doubt).into()),
+                _ => Err(Cause::DOUBTFUL.into()),
             };
             return self.say(&member.name, true, made);
         }
@@ -192,7 +191,7 @@ impl<'a> Extractor<'a> {
             (MemberKind::Other, b'V') => self.causes.push(Cause::Skipped("a volume's label")),
             (MemberKind::Other, b'M') => Err(Cause::OTHER_VOLUME)?,
             (MemberKind::Other, _) => Err(Cause::Refused("it is a list of files to rename"))?,
-            _ if path.as_bytes().is_empty() => Err(Cause::Refused("it has no name"))?,
+            _ if path.as_bytes().is_empty() => Err(Cause::NO_NAME)?,
             (MemberKind::File | MemberKind::HardLink, type_flag) => {
                 if !matches!(type_flag, 0 | b'0' | b'1' | b'7' | b'S') {
                     self.causes.push(Cause::UnknownType);
@@ -322,7 +321,7 @@ impl<'a> Extractor<'a> {
     ) -> Result<(), Failure> {
         let member = contents.member().entry.member.clone();
         if path.as_bytes().is_empty() {
-            return Err(Cause::Refused("it has no name").into());
+            return Err(Cause::NO_NAME.into());
         }
         let target = self.path_of(&member.link_target)?.zip(origin);
         if let Some((target, _)) = &target {

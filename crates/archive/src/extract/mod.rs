@@ -6,6 +6,8 @@ mod directories;
 mod extractor;
 mod files;
 mod path;
+#[cfg(target_os = "linux")]
+pub(crate) mod preview;
 mod queue;
 mod restore;
 
@@ -81,7 +83,8 @@ pub fn extract(
 ) -> Result<(), Error> {
     let mut extractor =
         Extractor::new(directory, options, archive.pool(), Reporter::new(&mut report))?;
-    extractor.destination.protect(&archive.base_files());
+    // If they cannot be found, reading will tell.
+    extractor.destination.protect(&archive.base_files().unwrap_or_default());
     let mut selected = Selected::start(archive, selection);
     archive.survive_damage();
     let mut extract_members = || {

@@ -51,7 +51,7 @@ impl Restorer {
                 Err(error) => causes.push(Cause::Owner(error)),
             }
         }
-        let mut mode = self.allowed_mode(metadata, status, owner);
+        let mut mode = self.allowed_mode(metadata, status.kind, status.mode, owner);
         let has_mode = status.kind != MemberKind::SymbolicLink;
         if has_mode && metadata.sheds_acls {
             causes.extend(shed_acls(node, status.kind).err());
@@ -93,12 +93,18 @@ impl Restorer {
 
     /// Set-id bits go only with the owner that they are meant for. Without exact modes, a directory
     /// keeps the special bits that it has inherited.
-    fn allowed_mode(self, metadata: &Metadata, status: &Status, owner: (u32, u32)) -> u32 {
+    pub fn allowed_mode(
+        self,
+        metadata: &Metadata,
+        kind: MemberKind,
+        inherited: u32,
+        owner: (u32, u32),
+    ) -> u32 {
         let (user, group) = metadata.owner.unzip();
-        let is_directory = status.kind == MemberKind::Folder;
+        let is_directory = kind == MemberKind::Folder;
         match self.umask {
             Some(umask) if is_directory => {
-                metadata.mode & 0o777 & !umask | status.mode & SPECIAL_BITS
+                metadata.mode & 0o777 & !umask | inherited & SPECIAL_BITS
             }
             Some(umask) => metadata.mode & 0o777 & !umask,
             None if is_directory => metadata.mode,

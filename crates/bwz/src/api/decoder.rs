@@ -313,10 +313,9 @@ impl<R: Read> Decoder<R> {
         Ok(pages)
     }
 
-    /// The files that the input depends on; none if they cannot be found, which reading will tell.
-    pub(super) fn base_files(&mut self) -> Vec<PathBuf> {
-        let changes = self.changes().ok().flatten();
-        changes.and_then(|(changes, _)| changes.base_files().ok()).unwrap_or_default()
+    /// The files that the input depends on. Damage to the input itself is left for reading to tell.
+    pub(super) fn base_files(&mut self) -> Result<Vec<PathBuf>, Error> {
+        self.changes().ok().flatten().map_or(Ok(Vec::new()), |(changes, _)| changes.base_files())
     }
 
     pub(crate) fn source(&mut self) -> &mut BufferedInput<R> {
@@ -329,6 +328,15 @@ impl<R: Read> Decoder<R> {
 
     pub(crate) fn can_seek(&self) -> bool {
         self.source.raw.can_seek()
+    }
+
+    /// Whether any place in the data can be reached without decoding all that is before it.
+    pub(crate) fn can_jump(&mut self) -> Result<bool, Error> {
+        if !self.can_seek() {
+            return Ok(false);
+        }
+        self.load_index()?;
+        Ok(self.is_plain || matches!(self.index, Some(Some(_))))
     }
 
     /// Whether `offset` lies ahead, in a block that has been started on or in the next.

@@ -51,6 +51,11 @@ impl OpenMember {
         self.regions.first().map_or(0, |(region, _)| region.len) < self.entry.member.size
     }
 
+    /// The first span of data from `position` on; `None` if only a hole follows.
+    pub fn next_data(&self, position: u64) -> Option<std::ops::Range<u64>> {
+        self.region(position).map(|(region, _)| region.offset.max(position)..region.end())
+    }
+
     /// The region that `position` is in, or else the next.
     fn region(&self, position: u64) -> Option<(Region, u64)> {
         let passed = self.regions.partition_point(|(region, _)| region.end() <= position);

@@ -212,8 +212,7 @@ impl<R: Read> Archive<R> {
     /// The contents of one of this archive's members. It is an error if the tar's own header says
     /// anything else of it.
     pub fn open(&mut self, member: &Member) -> Result<Contents<'_, R>, Error> {
-        let has_searched = self.pass.losses.as_ref().is_some_and(|it| it.headers_from.is_some());
-        let known = if has_searched { Provenance::Search } else { Provenance::Header };
+        let known = if self.has_searched() { Provenance::Search } else { Provenance::Header };
         let (entry, provenance) = match self.entry.take().filter(|entry| entry.member == *member) {
             Some(entry) => (entry, known),
             None => match self.read_listed_entry(member) {
@@ -290,6 +289,18 @@ impl<R: Read> Archive<R> {
         }
     }
 
+    /// Whether this pass has lost headers, so that the members since come from a search.
+    #[doc(hidden)]
+    pub fn has_searched(&self) -> bool {
+        self.pass.losses.as_ref().is_some_and(|it| it.headers_from.is_some())
+    }
+
+    /// Whether a member can be read without decoding all that is before it.
+    #[doc(hidden)]
+    pub fn can_jump(&mut self) -> Result<bool, Error> {
+        self.decoder.can_jump()
+    }
+
     fn goes_on_after(&self, error: &Error) -> bool {
         self.pass.losses.is_some() && self.decoder.has_survived(error)
     }
@@ -328,9 +339,9 @@ impl<R: Read> Archive<R> {
         Ok(Contents::new(&mut self.decoder, OpenMember::new(entry, Provenance::Header)))
     }
 
-    /// The files that the archive depends on.
+    /// Opens the files that the archive depends on.
     #[doc(hidden)]
-    pub fn base_files(&mut self) -> Vec<std::path::PathBuf> {
+    pub fn base_files(&mut self) -> Result<Vec<std::path::PathBuf>, Error> {
         self.decoder.base_files()
     }
 
@@ -355,7 +366,7 @@ impl<R: Read> Archive<R> {
     /// Once headers have been lost, an end mark may be that of a tar within a lost member.
     fn find_next_entry(&mut self) -> Result<Option<Entry>, Error> {
         let offset = self.pass.next_offset;
-        let has_searched = self.pass.losses.as_ref().is_some_and(|it| it.headers_from.is_some());
+        let has_searched = self.has_searched();
         let next = match has_searched {
             true => read_entry(&mut self.decoder, offset),
             false => self.read_next_entry(),

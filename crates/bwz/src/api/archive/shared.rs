@@ -4,7 +4,9 @@ use std::fmt;
 use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
-use super::{Archive, Contents, OpenMember, Pass};
+use bwz_tar::Member;
+
+use super::{Archive, Contents, OpenMember, Pass, disagreement};
 use crate::runtime::Workspace;
 use crate::runtime::memory::lock;
 use crate::{Decoder, DecoderOptions, Error};
@@ -136,6 +138,8 @@ struct Lending<R> {
     idle: Vec<(Archive<R>, u64)>,
     lent: usize,
     turn: u64,
+    survives_damage: bool,
+    has_met_damage: bool,
 }
 
 /// Gives the clone back, also after a panic.
@@ -165,14 +169,49 @@ impl<R: Read + Seek + Send + 'static> Readers<R> {
         let clone = move |count| {
             (count <= model.decoder.readers()).then(|| model.fork(wrap(file.reopen())))
         };
-        let state = Lending { clone: Box::new(clone), idle: vec![(first, 0)], lent: 0, turn: 0 };
+        let state = Lending {
+            clone: Box::new(clone),
+            idle: vec![(first, 0)],
+            lent: 0,
+            turn: 0,
+            survives_damage: false,
+            has_met_damage: false,
+        };
         Ok(Self { state: Mutex::new(state), has_returned: Condvar::new() })
     }
 
     /// Does `work` on the clone that stands nearest before `offset` in the tar, or on any.
     pub fn with<T>(&self, offset: Option<u64>, work: impl FnOnce(&mut Archive<R>) -> T) -> T {
         let mut loan = Loan(self, Some(self.borrow(offset)));
-        work(loan.1.as_mut().expect("just borrowed"))
+        let archive = loan.1.as_mut().expect("just borrowed");
+        let result = work(archive);
+        if archive.decoder.has_met_damage() {
+            lock(&self.state).has_met_damage = true;
+        }
+        result
+    }
+
+    /// From now on a read fails only if its own bytes are lost, and the member list stands in for a
+    /// lost header.
+    pub fn survive_damage(&self) {
+        lock(&self.state).survives_damage = true;
+    }
+
+    /// Whether any clone [has met damage](Decoder::has_met_damage) in a file with parity.
+    pub fn has_met_damage(&self) -> bool {
+        lock(&self.state).has_met_damage
+    }
+
+    /// The headers of a listed member, which must agree with the list. If it comes soon after what a
+    /// clone last read, the caller seems to go through the tar in order, and reads work ahead past its end.
+    pub fn open(&self, member: &Member) -> Result<Arc<OpenMember>, Error> {
+        self.with(Some(member.offset), |archive| {
+            let reads_on = member.offset > 0 && archive.decoder.is_near(member.offset);
+            (archive.entry, archive.pass.selected_until) =
+                (None, if reads_on { u64::MAX } else { 0 });
+            let open = archive.open(member)?.member().clone();
+            if open.entry.member == *member { Ok(open) } else { Err(disagreement(member.offset)) }
+        })
     }
 
     /// Hands `take` the member's next bytes from `position` on: at least one, unless it ends there.
@@ -183,9 +222,13 @@ impl<R: Read + Seek + Send + 'static> Readers<R> {
         position: u64,
         take: impl FnOnce(&[u8]) -> io::Result<(usize, T)>,
     ) -> Result<T, Error> {
-        self.with(Some(member.offset_of(position)), |archive| {
+        let offset = member.offset_of(position);
+        self.with(Some(offset), |archive| {
             archive.entry = None;
-            archive.decoder.stop_at(member.entry.member.end);
+            if !archive.decoder.is_near(offset) {
+                archive.pass.selected_until = 0;
+            }
+            archive.decoder.stop_at(member.entry.member.end.max(archive.pass.selected_until));
             let mut contents = Contents::new(&mut archive.decoder, member.clone());
             contents.seek(SeekFrom::Start(position))?;
             let (len, taken) = take(contents.fill_buf()?)?;
@@ -200,7 +243,7 @@ impl<R: Read + Seek + Send + 'static> Readers<R> {
         let mut state = lock(&self.state);
         state.turn += 1;
         loop {
-            let Lending { clone, idle, lent, turn } = &mut *state;
+            let Lending { clone, idle, lent, turn, survives_damage, .. } = &mut *state;
             if idle.len() > 1 && *turn - idle[0].1 > MAX_IDLE_TURNS {
                 idle.remove(0);
             }
@@ -216,8 +259,11 @@ impl<R: Read + Seek + Send + 'static> Readers<R> {
                 None => clone(*lent + idle.len() + 1)
                     .or_else(|| (!idle.is_empty()).then(|| idle.remove(0).0)),
             };
-            if let Some(archive) = found {
+            if let Some(mut archive) = found {
                 *lent += 1;
+                if *survives_damage && archive.pass.losses.is_none() {
+                    archive.survive_damage();
+                }
                 return archive;
             }
             state = self.has_returned.wait(state).unwrap_or_else(PoisonError::into_inner);
