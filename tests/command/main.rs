@@ -13,6 +13,7 @@ mod file_systems;
 mod idle_flags;
 mod memory;
 mod more_flags;
+mod mounting;
 mod nothing_lost;
 mod other_formats;
 mod parts;

@@ -12,16 +12,16 @@ use fastrand::Rng;
 use crate::scratch::*;
 
 /// A member of the undamaged tar, as another reader of tars sees it.
-struct Member {
-    name: String,
+pub struct Member {
+    pub name: String,
     /// From its first header on.
     whole: Range<u64>,
     data: Range<u64>,
-    bytes: Vec<u8>,
+    pub bytes: Vec<u8>,
 }
 
 /// Files of many sizes. Some are copies, which become matches, and some are gzipped, which become frames.
-fn grow(here: &Scratch, rng: &mut Rng) {
+pub fn grow(here: &Scratch, rng: &mut Rng) {
     fs::create_dir(here.path("d")).unwrap();
     let mut earlier: Vec<Vec<u8>> = Vec::new();
     for number in 0..rng.u8(40..90) {
@@ -38,7 +38,7 @@ fn grow(here: &Scratch, rng: &mut Rng) {
     }
 }
 
-fn members(tar: &[u8]) -> Vec<Member> {
+pub fn members(tar: &[u8]) -> Vec<Member> {
     let (mut archive, mut start) = (tar::Archive::new(tar), 0);
     let member = |entry: std::io::Result<tar::Entry<&[u8]>>| {
         let (mut entry, mut bytes) = (entry.unwrap(), Vec::new());
@@ -69,7 +69,7 @@ fn touches(spans: &[Range<u64>], span: &Range<u64>) -> bool {
 }
 
 /// Where each record lies, and whether it is a block.
-fn records(file: &[u8]) -> Vec<(Range<usize>, bool)> {
+pub fn records(file: &[u8]) -> Vec<(Range<usize>, bool)> {
     let field = |at: usize| Some(u32::from_le_bytes(*file.get(at..)?.first_chunk()?) as usize);
     let record = |at: usize| Some((at..at + 33 + field(at + 17)?, field(at + 13)? > 0));
     std::iter::successors(record(5), |(before, _)| record(before.end)).collect()

@@ -46,6 +46,7 @@ fn run(args: Vec<OsString>, own_command: Option<Vec<OsString>>) -> Status {
         Ok(Task::Extract(settings)) => archives::extract::run(&settings),
         Ok(Task::Members(settings)) => archives::members::run(&settings),
         Ok(Task::Diff(settings)) => archives::diff::run(&settings),
+        Ok(Task::Mount(settings)) => archives::mount::run(&settings),
         Ok(Task::Bench(settings)) => own_command
             .map_or_else(|| std::env::current_exe().map(|path| vec![path.into()]), Ok)
             .map_err(|error| Failure::io("bwz's own program", &error))

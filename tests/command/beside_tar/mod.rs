@@ -2,8 +2,8 @@
 //! tars agree, bwz must too. `BWZ_TEST_SEEDS=2000` runs longer, and `BWZ_TEST_FIRST_SEED` skips ahead.
 #![cfg(target_os = "linux")]
 
-mod snapshot;
-mod tree;
+pub mod snapshot;
+pub mod tree;
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -30,7 +30,7 @@ const MAKERS: [&str; 11] = [
 ];
 
 /// Runs `case` for each seed, on a fresh tree `d`.
-fn for_each_seed(quick: u64, case: fn(&Scratch, &mut Rng, Vec<Vec<u8>>)) {
+pub fn for_each_seed(quick: u64, case: fn(&Scratch, &mut Rng, Vec<Vec<u8>>)) {
     if !["tar", "bsdtar", "setfacl"].into_iter().all(has) {
         return;
     }
@@ -104,7 +104,7 @@ fn patterns_leave_out_what_gnu_tar_leaves_out() {
 
 /// Writes `t.tar` and `t.bwz`, and returns the flag with which the tars read all of it, and whether
 /// members were added to it later.
-fn make_tar(here: &Scratch, rng: &mut Rng, names: &mut Vec<Vec<u8>>) -> (&'static str, bool) {
+pub fn make_tar(here: &Scratch, rng: &mut Rng, names: &mut Vec<Vec<u8>>) -> (&'static str, bool) {
     let maker = rng.choice(MAKERS).unwrap();
     // The old formats leave out what they have no room for, and say so.
     match rng.u8(..4) {

@@ -62,6 +62,18 @@ impl Snapshot {
         self.0.retain(|(_, what), fact| !(*what == "time" && fact == "None"));
     }
 
+    /// Clears the group's bits in the mode of each file that has an access control list.
+    #[cfg(feature = "mount")]
+    pub fn forget_masks(&mut self) {
+        let has_list = |((name, what), fact): (&(PathBuf, &str), &String)| {
+            (*what == "attributes" && fact.contains("posix_acl_access")).then(|| name.clone())
+        };
+        for name in self.0.iter().filter_map(has_list).collect::<Vec<_>>() {
+            let mode = self.0.get_mut(&(name, "mode")).unwrap();
+            *mode = format!("{:o}", u32::from_str_radix(mode, 8).unwrap() & !0o070);
+        }
+    }
+
     /// Where this differs from what `a` and `b` agree on.
     pub fn differences(&self, a: &Self, b: &Self) -> Vec<String> {
         let keys: BTreeSet<_> = self.0.keys().chain(a.0.keys()).collect();

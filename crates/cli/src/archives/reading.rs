@@ -53,30 +53,43 @@ impl<'a> Reading<'a> {
         result: Result<(), bwz_archive::Error>,
         sink: &Sink,
     ) -> Result<(), Failure> {
-        result.map_err(|error| messages::failure(error, |error| self.blame(&error, sink)))?;
+        result.map_err(|error| {
+            messages::failure(error, |error| blame(&self.archive, self.input, &error, sink))
+        })?;
         if Source::with_outermost(&self.archive, |decoder| decoder.has_met_damage()) {
             self.settings.warn(&self.input.name, transfer::REPAIRED);
         }
         Ok(())
     }
+}
 
-    fn blame(&self, error: &Error, sink: &Sink) -> Failure {
-        const UNCHECKED: &str =
-            "its checksums come after the data, so earlier members may be wrong too";
-        let failure = blame::blame(error, self.input, sink);
-        let is_layered = self.archive.get_ref().get_ref().is_layered();
-        let flaw = if let Error::Io(error) = error { LayerError::of(error) } else { None };
-        let failure = match (error, flaw.map(|error| error.flaw)) {
-            (_, Some(Flaw::Damaged(_))) => return failure.and(UNCHECKED),
-            (_, Some(_)) => return failure,
-            (Error::Tar { offset: 1.., .. }, _) if is_layered => failure.and(UNCHECKED),
-            (Error::Foreign { looks_like: None, .. }, _) => {
-                failure.and("nor is it a tar, plain or under gzip, xz or zstd")
-            }
-            _ => failure,
-        };
-        Source::with_outermost(&self.archive, |decoder| {
-            blame::with_advice(failure, error, self.input, decoder)
-        })
-    }
+/// Explains an error of `archive`. `sink` is what was being written to.
+pub fn blame(archive: &Archive<Source>, input: &Input, error: &Error, sink: &Sink) -> Failure {
+    const UNCHECKED: &str =
+        "its checksums come after the data, so earlier members may be wrong too";
+    let failure = blame::blame(error, input, sink);
+    let is_layered = archive.get_ref().get_ref().is_layered();
+    let flaw = if let Error::Io(error) = error { LayerError::of(error) } else { None };
+    let failure = match (error, flaw.map(|error| error.flaw)) {
+        (_, Some(Flaw::Damaged(_))) => return failure.and(UNCHECKED),
+        (_, Some(_)) => return failure,
+        (Error::Tar { offset: 1.., .. }, _) if is_layered => failure.and(UNCHECKED),
+        (Error::Foreign { looks_like: None, .. }, _) => {
+            failure.and("nor is it a tar, plain or under gzip, xz or zstd")
+        }
+        _ => failure,
+    };
+    Source::with_outermost(archive, |decoder| blame::with_advice(failure, error, input, decoder))
+}
+
+/// The archive as [`Reading`] opens it, for several threads. `file` reads `input`.
+#[cfg(all(feature = "mount", target_os = "linux"))]
+pub fn open_shared(
+    settings: &ArchiveSettings,
+    input: &Input,
+    file: impl std::io::Read + std::io::Seek + Send + 'static,
+) -> Result<bwz::internal::Readers<Source<'static>>, Failure> {
+    let options = bases::decoder_options(&settings.common, input);
+    bwz_archive::internal::open_shared(file, &options, settings.ignore_zeros)
+        .map_err(|error| Failure::codec(&input.name, &error))
 }

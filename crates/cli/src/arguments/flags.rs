@@ -107,10 +107,9 @@ const RACED: Scope = Scope::of(&[Compress, Archive, Convert, Bench]).expected_in
 const PARTIAL: Scope = Scope::of(&[Range, Recover]).only_with("-d");
 const PACKING: Scope = Scope::of(&[Archive]).only_with("-a");
 const WALKING: Scope = Scope::of(&[Archive, Diff]).only_with("-a or --diff");
-const PLACING: Scope =
-    Scope::of(&[Extract, Diff]).only_with_or_idle_in("-x or --diff", &[Concatenate]);
-const SELECTING: Scope = Scope::within(READERS).only_with("-x, --members or --diff");
-const ANY_ARCHIVE: &str = "-a, -x, --members or --diff";
+const PLACING: Scope = Scope::of(&[Extract, Diff, Mount])
+    .only_with_or_idle_in("-x, --diff or --mount", &[Concatenate]);
+const ANY_ARCHIVE: &str = "-a, -x, --members, --diff or --mount";
 const RACING: Scope = Scope::of(&[Bench]).only_with("--bench");
 
 #[rustfmt::skip]
@@ -124,6 +123,7 @@ static GROUPS: [(&str, &[Flag]); 6] = [
         operation("extract", Extract, "Unpack the tar FILE, plain or as bwz, bz2, gzip, xz or zstd: all of it, or the members named after it").short('x'),
         operation("members", Members, "List the members of the archive FILE; -v tells more"),
         operation("diff", Diff, "Compare the archive FILE with the tree here or in --root; exit 1 if they differ"),
+        operation("mount", Mount, "Show the archive FILE as a read-only tree in the directory named after it, until that is unmounted (Linux)"),
         operation("repair", Repair, "Repair a damaged file that has parity, in place or to -o"),
         operation("convert", Convert, "Write the same contents in a new coding: another level, parity, --base or none"),
         operation("bench", Bench, "Race bwz and other compressors on the files, and on a tar of each directory"),
@@ -182,13 +182,14 @@ static GROUPS: [(&str, &[Flag]); 6] = [
         option("strip-components", PLACING, ("N", |arg| arg.value_parser(value_parser!(usize))),
             "With -x: take this many leading components off each name"),
         switch("no-same-owner", PLACING, "With -x: do not give files to their owners, as root otherwise does"),
-        switch("preserve-permissions", Scope::of(&[Extract]).only_with_or_idle_in("-x", &[Concatenate]),
+        switch("preserve-permissions", Scope::of(&[Extract, Mount]).only_with_or_idle_in("-x or --mount", &[Concatenate]),
             "With -x: exact modes, with no umask, as root always gets").short('p'),
-        switch("wildcards", SELECTING, "The names of members are shell patterns"),
-        switch("ignore-zeros", SELECTING, "Read on after the end mark of a tar, for tars that were joined"),
-        switch("numeric-owner", Scope::of(&[Archive, Extract, Members, Diff]).only_with_or_idle_in(ANY_ARCHIVE, &[Concatenate]),
+        switch("wildcards", Scope::within(READERS).only_with("-x, --members or --diff"), "The names of members are shell patterns"),
+        switch("ignore-zeros", Scope::within(READERS.and(&[Mount])).only_with("-x, --members, --diff or --mount"),
+            "Read on after the end mark of a tar, for tars that were joined"),
+        switch("numeric-owner", Scope::of(&[Archive, Extract, Members, Diff, Mount]).only_with_or_idle_in(ANY_ARCHIVE, &[Concatenate]),
             "Go by the numbers of users and groups, not their names"),
-        switch("no-xattrs", Scope::of(&[Archive, Extract, Diff]).only_with_or_idle_in(ANY_ARCHIVE, &[Concatenate, Members]),
+        switch("no-xattrs", Scope::of(&[Archive, Extract, Diff, Mount]).only_with_or_idle_in(ANY_ARCHIVE, &[Concatenate, Members]),
             "Leave out extended attributes and access control lists"),
     ]),
     ("Compression", &[

@@ -16,6 +16,7 @@ pub enum Mode {
     Concatenate,
     Members,
     Diff,
+    Mount,
     Bench,
     Generate,
 }
@@ -37,6 +38,7 @@ impl Mode {
             Self::Concatenate => "-x to -c or -o",
             Self::Members => "--members",
             Self::Diff => "--diff",
+            Self::Mount => "--mount",
             Self::Bench => "--bench",
             Self::Generate => "--generate",
         }

@@ -28,6 +28,8 @@ pub enum Task {
     Extract(ArchiveSettings),
     Members(ArchiveSettings),
     Diff(ArchiveSettings),
+    /// Its files are the archive and the directory.
+    Mount(ArchiveSettings),
     Bench(bench::Settings),
     Generate(Page),
 }
@@ -195,6 +197,10 @@ impl Flags {
             Mode::Extract | Mode::Concatenate => archive(Operation::Decompress).map(Task::Extract),
             Mode::Members => archive(Operation::Decompress).map(Task::Members),
             Mode::Diff => archive(Operation::Decompress).map(Task::Diff),
+            Mode::Mount => match archive(Operation::Decompress)? {
+                settings if settings.common.files.len() == 2 => Ok(Task::Mount(settings)),
+                _ => Err(misuse("--mount needs an archive and a directory".into())),
+            },
             Mode::Bench => self.bench().map(Task::Bench),
             Mode::Generate => Ok(Task::Generate(self.value("generate").expect("it was given"))),
         }

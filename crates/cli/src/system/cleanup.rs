@@ -5,14 +5,16 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 
 use crate::system;
 
-#[derive(Debug)]
 pub struct Leftovers {
     pub directory: Option<PathBuf>,
     /// The benchmark's running entrant.
     pub child: Option<u32>,
+    /// Takes a mounted archive off its directory.
+    pub unmount: Option<Box<dyn Fn() + Send>>,
 }
 
-static LEFTOVERS: Mutex<Leftovers> = Mutex::new(Leftovers { directory: None, child: None });
+static LEFTOVERS: Mutex<Leftovers> =
+    Mutex::new(Leftovers { directory: None, child: None, unmount: None });
 
 /// From now on, a fatal signal first removes what is unfinished.
 pub fn watch_signals() {
@@ -33,6 +35,7 @@ fn sweep() {
     if let Some(child) = leftovers.child {
         system::kill_group(child);
     }
+    leftovers.unmount.iter().for_each(|unmount| unmount());
     bwz_archive::internal::remove_temporary_files();
     if let Some(directory) = &leftovers.directory {
         let _ = std::fs::remove_dir_all(directory);
