@@ -63,28 +63,30 @@ impl Pieces {
     /// The same for columns that come in batches of runs. `next` tells whether a batch is the last.
     pub fn bwt_inverse_of_runs(
         &self,
-        literals: &mut [u8],
+        mut literals: &mut [u8],
         scratch: &mut Buffer,
         mut next: impl FnMut(&mut Runs) -> Option<bool>,
     ) -> Option<()> {
         let (mut runs, mut is_last) = (Runs::default(), false);
-        if let [(_, entries)] = &self.0[..] {
-            let mut column = Column::new(literals.len(), literals.len(), scratch);
-            while !is_last {
+        for (len, entries) in &self.0 {
+            let mut column = Column::new(*len, *len, scratch);
+            loop {
+                if column.push(&runs).is_none() {
+                    // The batch, and perhaps a run, goes on in the next piece.
+                    column.push(&split_off_front(&mut runs, (len - column.rows()) as u32))?;
+                    break;
+                }
+                runs.resize(0);
+                if is_last {
+                    break;
+                }
                 is_last = next(&mut runs)?;
-                column.push(&runs)?;
             }
-            (column.rows() == literals.len()).then_some(())?;
-            return column.invert(entries, literals).ok();
+            (column.rows() == *len).then_some(())?;
+            column.invert(entries, literals.split_off_mut(..*len)?).ok()?;
         }
-        // A run may lie across two pieces.
-        let mut room = &mut *literals;
-        while !is_last {
-            is_last = next(&mut runs)?;
-            runs.write_to(&mut room)?;
-        }
-        room.is_empty().then_some(())?;
-        self.bwt_inverse(literals, scratch)
+        // Only the last batch leaves no runs over.
+        runs.lens().is_empty().then_some(())
     }
 
     /// Writes as many entry points as `coded_len` bytes of output can afford.
@@ -115,6 +117,19 @@ impl Pieces {
         }
         Some(Self(pieces))
     }
+}
+
+/// Takes the first `rows` out of `runs`. Runs that lose all of theirs stay, empty.
+#[cold]
+fn split_off_front(runs: &mut Runs, mut rows: u32) -> Runs {
+    let (mut front, count) = (Runs::default(), runs.lens().len());
+    let ((values, lens), (front_values, front_lens)) = (runs.resize(count), front.resize(count));
+    front_values.copy_from_slice(values);
+    for (len, taken) in lens.iter_mut().zip(front_lens) {
+        *taken = rows.min(*len);
+        (*len, rows) = (*len - *taken, rows - *taken);
+    }
+    front
 }
 
 /// An entry point takes three bytes or so, which a kilobyte of output can afford. A few are of no
