@@ -6,7 +6,7 @@
 
 use bwz_cpu::{Simd, words_at_once};
 
-use super::ORDER;
+use super::{MAX_LEN, ORDER};
 
 /// Which of 64 rows start a group.
 #[derive(Clone, Copy, Default)]
@@ -17,13 +17,13 @@ struct Span {
 }
 
 /// Replaces each entry of `mapping` with the first row of its group. `bounds` are the rows at which
-/// each byte's bucket starts, and the number of rows. `planes` have a byte for each row.
+/// each byte's bucket starts, and the number of rows. `plane` has a byte for each row.
 #[inline(always)]
 pub(super) fn map_to_groups(
     simd: impl Simd,
     mapping: &mut [u32],
     bounds: &[u32; 257],
-    [mut plane, mut next]: [&mut [u8]; 2],
+    plane: &mut [u8],
 ) {
     let mut spans = vec![Span::default(); mapping.len().div_ceil(64)];
     for (byte, bucket) in bounds.windows(2).enumerate() {
@@ -31,8 +31,11 @@ pub(super) fn map_to_groups(
     }
     mark_changes(simd, plane, &mut spans);
     for _ in 1..ORDER {
-        carry(mapping, plane, next);
-        std::mem::swap(&mut plane, &mut next);
+        // The column travels in the entries' spare top bytes, so that one plane is enough.
+        for (entry, &byte) in mapping.iter_mut().zip(&*plane) {
+            *entry = (*entry % MAX_LEN as u32) | u32::from(byte) << 24;
+        }
+        carry(mapping, plane);
         mark_changes(simd, plane, &mut spans);
     }
     let mut latest = 0;
@@ -41,6 +44,7 @@ pub(super) fn map_to_groups(
         latest = span.starts.checked_ilog2().map_or(latest, |bit| first + bit);
     }
     for row in mapping {
+        *row %= MAX_LEN as u32;
         let Span { starts, earlier } = spans[*row as usize / 64];
         let up_to_row = starts << (63 - *row % 64);
         let within = row.wrapping_sub(up_to_row.leading_zeros());
@@ -49,13 +53,14 @@ pub(super) fn map_to_groups(
 }
 
 #[inline(never)]
-fn carry(mapping: &[u32], plane: &[u8], next: &mut [u8]) {
-    let ((rows, last_rows), (bytes, last_bytes)) = (mapping.as_chunks(), plane.as_chunks());
-    for (rows, bytes) in rows.iter().zip(bytes) {
-        let (rows, bytes) = (words_at_once(rows), bwz_cpu::loaded_at_once(bytes));
-        (0..8).for_each(|at| next[rows[at] as usize] = bytes[at]);
+fn carry(mapping: &[u32], plane: &mut [u8]) {
+    let (groups, rest) = mapping.as_chunks();
+    for group in groups {
+        for entry in words_at_once(group) {
+            plane[entry as usize % MAX_LEN] = (entry >> 24) as u8;
+        }
     }
-    last_rows.iter().zip(last_bytes).for_each(|(&row, &byte)| next[row as usize] = byte);
+    rest.iter().for_each(|&entry| plane[entry as usize % MAX_LEN] = (entry >> 24) as u8);
 }
 
 #[inline(always)]

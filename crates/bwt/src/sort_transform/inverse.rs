@@ -17,19 +17,15 @@ const WINDOW_LEN: usize = 1 << (32 - ROW_BITS);
 /// The first byte of every so many rows is noted.
 const CELL_ROWS: usize = 32;
 
-/// The scratch memory that the inverse needs for a block of `len` bytes. Sorting needs less.
+/// The scratch memory that the inverse needs for a block of `len` bytes. Sorting needs no more.
 pub const fn scratch_bytes(len: usize) -> usize {
-    table_bytes(len) + len
-}
-
-const fn table_bytes(len: usize) -> usize {
     4 * (len + ROWS_AT_ONCE)
 }
 
 /// A last column on its way to being inverted, which comes in batches of runs.
 pub struct Column<'a> {
     table: &'a mut [u32],
-    plane: &'a mut [u8],
+    len: usize,
     counter: Counter,
     rows: usize,
 }
@@ -38,14 +34,13 @@ impl<'a> Column<'a> {
     /// An empty column for a block of `len` bytes, at most [`MAX_LEN`].
     pub fn new(len: usize, scratch: &'a mut Buffer) -> Self {
         assert!(len <= MAX_LEN);
-        let (table, plane) = scratch.scratch(scratch_bytes(len)).split_at_mut(table_bytes(len));
-        Self { table: bytemuck::cast_slice_mut(table), plane, counter: Counter::new(), rows: 0 }
+        Self { table: scratch.scratch(len + ROWS_AT_ONCE), len, counter: Counter::new(), rows: 0 }
     }
 
     /// Adds rows, or returns `None` if there would be too many.
     pub fn push(&mut self, runs: &Runs) -> Option<()> {
         let end = dispatch!(_ => runs.total_len()) + self.rows as u64;
-        (end <= self.plane.len() as u64).then_some(())?;
+        (end <= self.len as u64).then_some(())?;
         dispatch!(_ => self.counter.count_runs(runs, &mut self.table[self.rows..]));
         self.rows = end as usize;
         Some(())
@@ -54,7 +49,7 @@ impl<'a> Column<'a> {
     /// Writes the block whose last column this is. `None` if rows are missing, or if `primary` or the
     /// walk lies outside them. Other wrong columns give wrong bytes.
     pub fn invert(mut self, primary: u32, block: &mut [u8]) -> Option<()> {
-        assert_eq!(block.len(), self.plane.len());
+        assert_eq!(block.len(), self.len);
         (self.rows == block.len() && (primary as usize) < self.rows).then_some(())?;
         let mut bounds = [self.rows as u32; 257];
         bounds[..256].copy_from_slice(self.counter.starts());
@@ -64,7 +59,7 @@ impl<'a> Column<'a> {
 
         let mapping = &mut table[..self.rows];
         mapping.iter_mut().for_each(|word| *word = bounds[*word as usize % 256] + (*word >> 8));
-        dispatch!(simd => groups::map_to_groups(simd, mapping, &bounds, [self.plane, block]));
+        dispatch!(simd => groups::map_to_groups(simd, mapping, &bounds, block));
         walk(table, &bounds, primary as usize, block)
     }
 }

@@ -45,17 +45,26 @@ pub(crate) fn smallest_payload(
     let len = block.len();
     workspace.make_room_to_encode(len)?;
     let estimate = lz77::estimate_len(&block, &mut workspace.scratch.large) as u64;
-    let mut sorted = smallest_sorted(block, addresses, parameters, is_whole_input, workspace)?;
+    let sorted = smallest_sorted(block, addresses, parameters, is_whole_input, workspace)?;
     let is_short = is_whole_input && len <= SHORT_INPUT && sorted.len() < len;
     let percent = if is_short { LZ77_PERCENT_IF_SHORT } else { LZ77_PERCENT };
     if 100 * estimate >= percent * sorted.len() as u64 {
         return Ok(sorted);
     }
-    // The filters have rewritten the block. Few blocks get here, so no copy was kept.
-    sorted.body = Buffer::from(&sorted.body[..]);
-    let block = sorted.decoded(len, addresses, workspace)?;
+    // The filters have rewritten the block. Few blocks get here, so no copy was kept. Nor does the
+    // memory plan have room for a long payload beside another, so that is made again if it wins.
+    let sorted_len = sorted.len();
+    let kept = (is_short || sorted_len <= len / 4).then(|| sorted.compact_copy());
+    let block = sorted.into_decoded(len, addresses, workspace)?;
     let (unsorted, _) = Payload::encode(block, Preparation::Nothing, Method::Lz77, workspace)?;
-    Ok(std::cmp::min_by_key(sorted, unsorted, Payload::len))
+    match kept {
+        _ if unsorted.len() < sorted_len => Ok(unsorted),
+        Some(sorted) => Ok(sorted),
+        None => {
+            let block = unsorted.into_decoded(len, addresses, workspace)?;
+            smallest_sorted(block, addresses, parameters, is_whole_input, workspace)
+        }
+    }
 }
 
 /// Filters are chosen by estimates. Those are weakest on little data, on data that is mostly runs,

@@ -94,6 +94,28 @@ impl Payload {
         Ok(block)
     }
 
+    /// A copy whose buffer is no larger than it needs to be.
+    pub(super) fn compact_copy(&self) -> Self {
+        Self { method: self.method, head: self.head.clone(), body: Buffer::from(&self.body[..]) }
+    }
+
+    /// Like [`Self::decoded`], in the body's own buffer.
+    pub(super) fn into_decoded(
+        self,
+        len: usize,
+        addresses: &Addresses,
+        workspace: &mut Workspace,
+    ) -> Result<Buffer, Error> {
+        let Self { method, head, mut body } = self;
+        let body_len = body.len();
+        body.resize(head.len() + body_len);
+        body.copy_within(..body_len, head.len());
+        body[..head.len()].copy_from_slice(&head);
+        decode(method, &mut body, 0, len, addresses, workspace)
+            .map_err(|_| Error::failed_verification())?;
+        Ok(body)
+    }
+
     /// The `len` bytes that it stands for.
     pub fn decoded(
         &self,
