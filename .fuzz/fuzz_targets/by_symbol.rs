@@ -32,7 +32,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let number = usize::from(u16::from_le_bytes([low, high]));
     match stage % 3 {
         0 => {
-            let (mut column, [scratch, counters]) = (data.to_vec(), &mut Default::default());
+            let mut column = data.to_vec();
+            let (scratch, counters) = (&mut Buffer::new(), &mut Buffer::new());
             let primary = sort_transform::forward(data, &mut column, scratch, counters);
             assert!(unsorted(&column, primary).as_deref() == Some(data));
             unsorted(data, number as u32);
