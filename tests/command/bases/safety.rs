@@ -179,3 +179,30 @@ fn a_file_with_a_base_is_never_joined_in_silence() {
         }
     }
 }
+
+#[test]
+fn a_change_that_no_crc_can_see_is_found_by_the_hash() {
+    let here = Scratch::new();
+    here.write("a", samples::random(3 << 20, 1));
+    here.ok("bwz -ac a | bwz -d >tar; rm a");
+    // gzip's trailer has the record's CRC-32.
+    let with_record = |record: &[u8]| {
+        let (mut tar, gzip) = (here.read("tar"), samples::deflated::gzip(record, 1));
+        tar[9000..][..10].copy_from_slice(&[record, &gzip[gzip.len() - 8..][..4]].concat());
+        tar
+    };
+    here.write("old", with_record(b"pay 10"));
+    here.ok("bwz old --base old -o new.bwz; bwz -t new.bwz");
+    here.write("old", with_record(b"pay 99"));
+    for line in [
+        "bwz -t new.bwz",
+        "bwz -d new.bwz",
+        "bwz -x new.bwz -C out",
+        "bwz -dc --recover new.bwz",
+        "bwz --convert -f new.bwz",
+        "cat new.bwz | bwz -d --base old",
+    ] {
+        here.run(line).says(2, "old").says(2, "has changed");
+    }
+    assert!(!here.path("new").exists());
+}

@@ -19,6 +19,7 @@ pub(crate) struct Bases {
     /// The nearest first. All but the last hold changes, and have a layout.
     files: Vec<BaseFile>,
     layouts: Vec<Layout>,
+    is_certain: bool,
     is_vouched_for: bool,
     patches: Patches,
     extents: Mutex<Extents>,
@@ -44,6 +45,7 @@ impl Bases {
             codec,
             files,
             layouts,
+            is_certain: found.is_certain,
             is_vouched_for: found.is_certain && is_indexed,
             patches: Patches::new(plan.patch_bytes as usize),
             extents: Mutex::new(Extents::new(plan)),
@@ -87,6 +89,7 @@ impl Bases {
             links: top.into_iter().chain(links).collect(),
             root,
             patches: &self.patches,
+            is_certain: self.is_certain,
             is_vouched_for: self.is_vouched_for,
             mismatch: &mismatch,
         })

@@ -137,6 +137,8 @@ pub(crate) struct Chain<'a> {
     pub links: Vec<Link<'a>>,
     pub root: &'a dyn Source,
     pub patches: &'a Patches,
+    /// Whether every base has been identified, by its hash or its index.
+    pub is_certain: bool,
     /// Whether the root is known to be the right one, and has checksums of its own. If not, only the
     /// checksums of the first link stand between a changed root and a wrong byte.
     pub is_vouched_for: bool,

@@ -15,7 +15,8 @@
 //!
 //! No wrong byte comes out, for one of two reasons. Either every file is *vouched for*: it is known to
 //! be the right one, and its own checksums tell exactly what damage has cost. Or the checksums in the
-//! patches of the newest file hold for the bytes that were put together.
+//! patches of the newest file hold for the bytes that were put together. Those are CRCs, which miss some
+//! changes, so whoever reads all the contents through a base on trial also compares their hash.
 
 mod bases;
 mod chain;

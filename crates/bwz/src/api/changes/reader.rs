@@ -11,7 +11,7 @@ use super::codec::Decoders;
 use super::data::{self, DataReader};
 use crate::api::format_reader::FormatReader;
 use crate::base::{
-    self, Bases, Chain, Decoded, Description, Layout, Link, Loss, Reference, Source,
+    self, Bases, Chain, Contents, Decoded, Description, Layout, Link, Loss, Reference, Source,
 };
 use crate::container::index;
 use crate::frames::SeekMap;
@@ -44,6 +44,8 @@ pub(crate) struct ChangeReader {
     losses: VecDeque<Loss>,
     /// The bytes that were handed out or passed over last.
     current: Range<u64>,
+    /// Has had the contents from their start, as far as they have come with no gap and no loss.
+    hasher: blake3::Hasher,
     /// Whether the first byte has been read and the end has not, so that the file is being read whole.
     owes_check: bool,
     /// Whether the end has been reached since the last jump, and any damage has been reported there.
@@ -114,6 +116,7 @@ impl ChangeReader {
             buffer_at: 0,
             losses: VecDeque::new(),
             current: 0..0,
+            hasher: blake3::Hasher::new(),
             owes_check: false,
             has_failed: false,
             has_told_end: false,
@@ -187,6 +190,8 @@ impl ChangeReader {
     ) -> Result<bool, Error> {
         let mut buffer = std::mem::take(&mut self.buffer);
         self.buffer_at = self.buffer_at.min(at);
+        let mut hasher = std::mem::take(&mut self.hasher);
+        let stated = self.description.statement.as_ref().map(|it| it.contents);
         let filled = self.with_chain(source, |chain| {
             let (len, damage) = chain.links[0].extent()?;
             if at >= len {
@@ -194,8 +199,20 @@ impl ChangeReader {
             }
             let end = chain.read_end(at..len.min(at + STEP as u64), stop)?;
             buffer.resize((end - at) as usize, 0);
-            Ok((Some(chain.read_at(at, &mut buffer)?), len, None))
+            let mut losses = chain.read_at(at, &mut buffer)?;
+            // A CRC cannot see a change in a record that ends in its own CRC. The hash can, though
+            // not where it is. From then on nothing is handed out.
+            if let Some(stated) = stated.filter(|_| !chain.is_certain && losses.is_empty()) {
+                if (at..end).contains(&hasher.count()) {
+                    hasher.update(&buffer[(hasher.count() - at) as usize..]);
+                }
+                if hasher.count() == stated.len && Contents::of(&hasher) != stated {
+                    losses.push(Loss { span: at..end, cause: (chain.mismatch)().into() });
+                }
+            }
+            Ok((Some(losses), len, None))
         });
+        self.hasher = hasher;
         let (losses, end, damage) =
             filled.inspect_err(|error| self.has_failed = !error.would_block())?;
         let Some(losses) = losses else {
