@@ -69,3 +69,15 @@ fn other_formats_are_converted_and_serve_as_bases() {
     let here = Scratch::new();
     here.run("printf 'PK\\3\\4 and so on' >a.zip; bwz --convert a.zip").says(2, "zip format");
 }
+
+#[test]
+fn a_derived_name_takes_the_place_of_no_other_contents() {
+    let here = with_versions();
+    here.ok("mkdir d; bwz old -o d/a.tar.bz2; bwz new -o d/a.tbz2; bwz old -o d/b.tar.bwz; cp new d/b.tar");
+    here.run("bwz --convert -rf --rm d").says(1, "a.tar.bwz exists").says(1, "b.tar.bwz exists");
+    assert_eq!(here.says("ls d"), "a.tar.bwz\na.tbz2\nb.tar\nb.tar.bwz\n");
+    here.run("cp new a.tar; bwz --convert -f a.tar -C d").says(1, "same contents");
+    here.ok("bwz -dc d/a.tar.bwz | cmp - old; bwz -dc d/b.tar.bwz | cmp - old");
+    here.ok("cp old d/b.tar; bwz --convert -f --rm d/b.tar; test ! -e d/b.tar");
+    here.ok("bwz --convert -f a.tar -o d/a.tar.bwz; bwz -dc d/a.tar.bwz | cmp - new");
+}

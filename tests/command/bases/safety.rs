@@ -103,6 +103,8 @@ fn no_file_of_a_chain_is_written_over_or_removed() {
         "bwz -f 3/new --base 3.bwz -o ./2.bwz",
         "bwz --convert -f 1.bwz --base 3.bwz",
         "bwz --convert -f 2.bwz --base 2.bwz",
+        "bwz --convert -f 3.bwz -o 1.bwz",
+        "bwz --repair -f 3.bwz -o 2.bwz",
         "bwz -df 3.bwz -o 1.bwz",
         "bwz -df --recover 3.bwz -o 2.bwz",
         "bwz -df --base 2.bwz -o 1.bwz <3.bwz",
@@ -115,6 +117,7 @@ fn no_file_of_a_chain_is_written_over_or_removed() {
     here.run("bwz -f --rm 1.bwz --base 3.bwz").says(0, "so it is kept");
     here.run("bwz --convert -f --rm 2.bwz --base 3.bwz -o 4.bwz").says(0, "so it is kept");
     assert!(here.ok("cat 1.bwz 2.bwz 3.bwz") == chain);
+    here.run("rm 1.bwz; bwz --repair -f 3.bwz -o 2.bwz").says(1, "needed as a base");
 }
 
 #[test]

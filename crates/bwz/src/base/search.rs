@@ -66,7 +66,7 @@ pub(crate) fn chain_at(path: &Path, codec: &dyn Codec, budget: Budget) -> Result
         (Search::new(codec, &places, budget)?, BaseFile::examine(path, codec)?);
     let next = file.base().cloned();
     search.take(file, true)?;
-    search.follow(next)
+    search.follow(next).map(|()| search.found)
 }
 
 /// The chain beneath a file whose base is `wanted`.
@@ -76,9 +76,10 @@ pub(crate) fn chain_beneath(
     codec: &dyn Codec,
     budget: Budget,
 ) -> Result<Found, Error> {
-    let search = Search::new(codec, places, budget)?;
+    let mut search = Search::new(codec, places, budget)?;
     let named = search.named.clone().filter(|_| !places.is_guess);
-    let found = search.follow(Some(wanted.clone()))?;
+    search.follow(Some(wanted.clone()))?;
+    let found = search.found;
     // A file that was named in vain is a mistake, unless it is just another copy of a base.
     if let Some(file) = named {
         let mut all = [wanted].into_iter().chain(found.files.iter().filter_map(BaseFile::base));
@@ -88,6 +89,18 @@ pub(crate) fn chain_beneath(
         }
     }
     Ok(found)
+}
+
+/// The files of [`chain_beneath`], as far as they can be found.
+pub(crate) fn paths_beneath(
+    wanted: &Reference,
+    places: &Places,
+    codec: &dyn Codec,
+    budget: Budget,
+) -> Result<Vec<PathBuf>, Error> {
+    let mut search = Search::new(codec, places, budget)?;
+    let _ = search.follow(Some(wanted.clone()));
+    Ok(search.found.paths())
 }
 
 struct Search<'a> {
@@ -118,13 +131,13 @@ impl<'a> Search<'a> {
         })
     }
 
-    fn follow(mut self, mut next: Option<Reference>) -> Result<Found, Error> {
+    fn follow(&mut self, mut next: Option<Reference>) -> Result<(), Error> {
         while let Some(wanted) = next {
             let (file, is_certain) = self.find(&wanted)?;
             next = file.base().cloned();
             self.take(file, is_certain)?;
         }
-        Ok(self.found)
+        Ok(())
     }
 
     fn take(&mut self, mut file: BaseFile, is_certain: bool) -> Result<(), Error> {

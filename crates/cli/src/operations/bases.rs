@@ -27,15 +27,22 @@ pub fn decoder_options(settings: &Settings, input: &Input) -> DecoderOptions {
 pub struct Needed(Vec<Metadata>);
 
 impl Needed {
-    /// The base of what is being written, with all its own; or else those of `input`.
+    /// The base of what is being written, with all its own; and those of an `input` that is read as compressed.
     pub fn find(settings: &Settings, input: Option<&Input>) -> Result<Self, Failure> {
-        let paths = match (&settings.operation, &settings.base, input) {
-            (Operation::Compress | Operation::Convert, ..) => settings.encoder.base_files(),
-            (Operation::Repair, ..) | (.., None) => Ok(Vec::new()),
-            // If they cannot be found, decoding will say so.
-            (.., Some(input @ Input { path: Some(path), .. })) if input.is_seekable() => {
-                Ok(decoder_options(settings, input).base_files(path).unwrap_or_default())
-            }
+        // If they cannot be found, decoding will say so.
+        let of_input = input
+            .filter(|input| settings.operation != Operation::Compress && input.is_seekable())
+            .and_then(|input| {
+                let path = input.path.as_ref()?;
+                Some(decoder_options(settings, input).base_files(path).unwrap_or_default())
+            });
+        let paths = match (&settings.operation, &settings.base, of_input) {
+            (Operation::Compress | Operation::Convert, _, of_input) => settings
+                .encoder
+                .base_files()
+                .map(|paths| [paths, of_input.unwrap_or_default()].concat()),
+            (.., Some(paths)) => Ok(paths),
+            _ if input.is_none() => Ok(Vec::new()),
             // A pipe cannot be asked ahead which files it needs.
             (_, Some(directory), _) if directory.is_dir() => {
                 let entries = fs::read_dir(directory).into_iter().flatten().flatten();

@@ -37,6 +37,10 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
         })?;
     }
 
+    if output.is_file() && !replaces_input {
+        refuse_other_contents(settings, item, hash)?;
+    }
+
     let trouble = match () {
         () if input.has_changed() => Some("it changed while it was read"),
         () if has_trailing_bytes => Some("it has bytes after its last stream, which are left out"),
@@ -62,6 +66,33 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
         text::say(format_args!("{name}: {read} -> {written} bytes, {change} {way}{share}"));
     }
     Ok(Status::Done)
+}
+
+/// A name that follows from the input's may be that of another file, or of another input's output. `-f` is
+/// needed to recode any `.bwz`, so it is no leave to destroy those.
+fn refuse_other_contents(
+    settings: &Settings,
+    item: &Item,
+    hash: blake3::Hash,
+) -> Result<(), Failure> {
+    let is_derived =
+        matches!(settings.destination, Destination::Beside | Destination::Directory(_));
+    let target = one_file::output_path(settings, item)
+        .filter(|it| is_derived && it.symlink_metadata().is_ok());
+    let is_same = |path: &Path| {
+        path.is_file()
+            && hash_of(path, reading_back(settings).base_beside(path))
+                .is_ok_and(|(own, _)| own == hash)
+    };
+    match target {
+        Some(target) if !is_same(&target) => {
+            let cause =
+                format!("{} exists, and does not have the same contents", text::shown(&target));
+            Err(Failure::about(text::shown(&item.path), cause)
+                .and("remove that, or name the output with -o"))
+        }
+        _ => Ok(()),
+    }
 }
 
 struct Recoded {
@@ -145,12 +176,19 @@ fn copy(contents: &mut dyn BufRead, output: &mut impl Write) -> Result<blake3::H
     Ok(hasher.finalize())
 }
 
+fn reading_back(settings: &Settings) -> DecoderOptions {
+    settings.base.iter().fold(settings.decoder.clone(), |it, base| it.possible_base(base))
+}
+
+/// The hash of a compressed file's contents, and whether it is damaged.
+fn hash_of(path: &Path, options: DecoderOptions) -> Result<(blake3::Hash, bool), Error> {
+    let mut decoder = Decoder::seekable(std::fs::File::open(path)?, &options);
+    Ok((copy(&mut decoder, &mut io::sink())?, decoder.has_met_damage()))
+}
+
 /// Reads the new file back, through its own bases.
 fn check(settings: &Settings, path: &Path, hash: blake3::Hash) -> Result<(), Error> {
-    let options =
-        settings.base.iter().fold(settings.decoder.clone(), |it, base| it.possible_base(base));
-    let mut decoder = Decoder::seekable(std::fs::File::open(path)?, &options);
-    if copy(&mut decoder, &mut io::sink())? != hash || decoder.has_met_damage() {
+    if hash_of(path, reading_back(settings))? != (hash, false) {
         return Err(Error::Internal("the new file does not have the same contents".into()));
     }
     Ok(())

@@ -144,7 +144,7 @@ impl EncoderOptions {
 }
 
 impl DecoderOptions {
-    /// The files that the one at `path` depends on, as a decoder would find them. For the bwz crates alone.
+    /// The files that the one at `path` depends on, as far as a decoder would find them. For the bwz crates alone.
     #[doc(hidden)]
     pub fn base_files(&self, path: &Path) -> Result<Vec<PathBuf>, Error> {
         let codec = lone_decoders(self.budget, self.other_formats);
@@ -152,6 +152,6 @@ impl DecoderOptions {
         let Some(wanted) = description.as_ref().and_then(Description::base) else {
             return Ok(Vec::new());
         };
-        Ok(base::chain_beneath(wanted, &self.places, &*codec, self.budget)?.paths())
+        base::paths_beneath(wanted, &self.places, &*codec, self.budget)
     }
 }
