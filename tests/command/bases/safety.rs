@@ -209,3 +209,12 @@ fn a_change_that_no_crc_can_see_is_found_by_the_hash() {
     }
     assert!(!here.path("new").exists());
 }
+
+#[test]
+fn a_link_to_the_latest_file_can_move_on() {
+    let here = with_versions();
+    here.ok("bwz old -o mon.bwz; ln -s mon.bwz latest; bwz new --base latest -o tue.bwz");
+    here.ok("ln -sf tue.bwz latest; bwz old --base latest -o wed.bwz; ln -sf wed.bwz latest");
+    here.ok("bwz -dc tue.bwz | cmp - new; bwz -dc latest | cmp - old");
+    assert_eq!(here.json("bwz -l --json wed.bwz")[0]["base"], "tue.bwz");
+}

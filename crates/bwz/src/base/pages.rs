@@ -69,7 +69,8 @@ impl Pages {
             pages.rest = Rest::Chain(Bases::open(&pages.found, 0, codec, budget)?.into());
         }
         let fingerprint = first.index().map_or(0, |index| index.fingerprint);
-        let reference = Reference::new(contents, fingerprint, path);
+        // A link such as `latest` will lead elsewhere tomorrow.
+        let reference = Reference::new(contents, fingerprint, &first.handle.true_path);
         Ok(Opened { pages, index: indexer.finish(), reference, rest: plan.rest })
     }
 
