@@ -146,6 +146,8 @@ fn every_cut_and_every_changed_bit_is_found() {
         }
         assert_eq!(flaw(&[&file[..], b"more"].concat()), Some(Flaw::TrailingBytes), "{line}");
         assert_eq!(flaw(&[&file[..], &[0; 1000]].concat()), None, "{line}");
+        let gapped = flaw(&[&file[..], &[0; 1000], &file].concat());
+        assert_eq!(gapped, (!line.starts_with("xz")).then_some(Flaw::TrailingBytes), "{line}");
     }
 }
 

@@ -81,3 +81,15 @@ fn a_derived_name_takes_the_place_of_no_other_contents() {
     here.ok("cp old d/b.tar; bwz --convert -f --rm d/b.tar; test ! -e d/b.tar");
     here.ok("bwz --convert -f a.tar -o d/a.tar.bwz; bwz -dc d/a.tar.bwz | cmp - new");
 }
+
+#[test]
+fn inner_layers_come_off_whole_and_with_their_extensions() {
+    let here = with_versions();
+    let bz2 = here.ok("bwz -c --format bz2 old");
+    here.write("v.bz2.gz", samples::deflated::gzip(&[&bz2[..], b"precious"].concat(), 1));
+    here.run("bwz --convert --rm v.bz2.gz").says(2, "followed by other bytes");
+    assert_eq!(here.names(), "new old v.bz2.gz");
+    here.write("v.bz2.gz", samples::deflated::gzip(&bz2, 1));
+    here.ok("bwz new --base v.bz2.gz; bwz --convert --rm v.bz2.gz; bwz -dc v.bwz | cmp - old");
+    here.ok("bwz -dc new.bwz | cmp - new");
+}

@@ -26,7 +26,7 @@ impl<'a> Decode<'a> for Gzip<'a> {
     fn decode(&mut self, output: &mut [u8]) -> Result<usize, Flaw> {
         loop {
             let Some(member) = &mut self.member else {
-                if !self.input.skip_padding()? {
+                if !self.input.has_more()? {
                     return Ok(0);
                 }
                 self.input.expect_magic(&MAGIC)?;

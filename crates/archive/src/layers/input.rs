@@ -62,6 +62,16 @@ impl<'a> Input<'a> {
         }
     }
 
+    /// Whether another member or frame is due. Zeros may only end the data: before more of it, they
+    /// stand where something is lost.
+    pub fn has_more(&mut self) -> Result<bool, Flaw> {
+        let offset = self.offset;
+        match self.skip_padding()? {
+            true if self.offset > offset => Err(Flaw::TrailingBytes),
+            has_more => Ok(has_more),
+        }
+    }
+
     /// Takes the bytes that start a stream.
     pub fn expect_magic(&mut self, magic: &[u8]) -> Result<(), Flaw> {
         magic.iter().try_for_each(|&wanted| match self.array()? {

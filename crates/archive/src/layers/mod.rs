@@ -127,7 +127,9 @@ fn unwrap_beneath<'a>(
         layers.push(layer);
         let room = Room { limit, taken: taken.clone(), own: 0 };
         stream = match layer {
-            Layer::Own(_) => Box::new(Decoder::with_options(stream, options)),
+            Layer::Own(_) => {
+                Box::new(Whole { layer, decoder: Decoder::with_options(stream, options) })
+            }
             _ if has_threads => Ahead::start(layer, stream, room),
             _ => Box::new(BufReader::with_capacity(CHUNK_LEN, decoder(layer, stream, room))),
         };
@@ -141,6 +143,34 @@ fn decoder<'a>(layer: Layer, stream: Stream<'a>, room: Room) -> Box<dyn Read + S
         Layer::Xz => Box::new(Decoded::new(layer, xz::Xz::new(input, room))),
         Layer::Zstd => Box::new(Decoded::new(layer, zstd::Zstd::new(input, room))),
         _ => Box::new(Decoded::new(layer, gzip::Gzip::new(input))),
+    }
+}
+
+/// A layer of bwz's own. Its decoder stops at bytes after a `.bz2`, as bzip2 does. Here they are an error,
+/// or they and the checksums of the outer layers would go unread.
+struct Whole<'a> {
+    layer: Layer,
+    decoder: Decoder<Stream<'a>>,
+}
+
+impl Read for Whole<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.fill_buf()?.read(buffer)?;
+        self.consume(len);
+        Ok(len)
+    }
+}
+
+impl BufRead for Whole<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.decoder.fill_buf()?.is_empty() && self.decoder.ignored_trailing_bytes() {
+            return Err(LayerError { layer: self.layer, flaw: Flaw::TrailingBytes }.into());
+        }
+        self.decoder.fill_buf()
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.decoder.consume(amount);
     }
 }
 

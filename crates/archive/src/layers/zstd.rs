@@ -92,7 +92,7 @@ impl<'a> Decode<'a> for Zstd<'a> {
         const END: [u8; 7] = [1, 0, 0, 0, 0, 0, 0];
         loop {
             let (Some(frame), decoder) = (&mut self.frame, &mut self.decoder) else {
-                if !self.input.skip_padding()? {
+                if !self.input.has_more()? {
                     return Ok(0);
                 }
                 self.frame = self.read_header()?;

@@ -15,9 +15,10 @@ use crate::options::{Budget, Places};
 use crate::{BaseProblem, Error};
 
 /// The extensions that a name may have gained or lost when its file was coded anew, and what each leaves.
-const CODINGS: [(&str, &str); 11] = [
+const CODINGS: [(&str, &str); 12] = [
     ("bwz", ""),
     ("bz2", ""),
+    ("bz", ""),
     ("gz", ""),
     ("xz", ""),
     ("zst", ""),
@@ -29,15 +30,22 @@ const CODINGS: [(&str, &str); 11] = [
     ("tzst", "tar"),
 ];
 
+/// The name without its last extension, if that is one of the [`CODINGS`].
+fn decoded_name(name: &Path) -> Option<PathBuf> {
+    let own = name.extension()?;
+    let (_, left) = CODINGS.into_iter().find(|(known, _)| own.eq_ignore_ascii_case(known))?;
+    Some(name.with_extension(left)).filter(|it| it != name)
+}
+
 /// The names that a file called `name` may have by now, that one first.
 fn spellings(name: &Path) -> Vec<PathBuf> {
-    let has = |known: &str| name.extension().is_some_and(|own| own.eq_ignore_ascii_case(known));
-    let bare = match CODINGS.into_iter().find(|(known, _)| has(known)) {
-        Some((_, left)) => name.with_extension(left),
-        None => name.into(),
-    };
-    let coded = CODINGS.into_iter().filter(|(_, left)| left.is_empty());
-    let others = coded.map(|(known, _)| bare.with_added_extension(known)).chain([bare.clone()]);
+    // Converting may take off several layers.
+    let first = decoded_name(name).unwrap_or(name.into());
+    let others = std::iter::successors(Some(first), |it| decoded_name(it)).flat_map(|bare| {
+        let coded = CODINGS.into_iter().filter(|(_, left)| left.is_empty());
+        let coded = Vec::from_iter(coded.map(|(known, _)| bare.with_added_extension(known)));
+        coded.into_iter().chain([bare])
+    });
     let is_new = |other: &PathBuf| other != name && other.file_name().is_some();
     [name.into()].into_iter().chain(others.filter(is_new)).collect()
 }
@@ -274,6 +282,7 @@ mod tests {
             has("a.tar", "a.tar.bwz") && has("a.tar.bwz", "a.tar") && has("a.tgz", "a.tar.bwz")
         );
         assert!(has("a.img.bz2", "a.img.bwz") && !has("a.img", "a.bwz"));
+        assert!(has("a.bz", "a.bwz") && has("a", "a.bz") && has("a.bz2.gz", "a.bwz"));
         assert!(!has("...bwz", "..") && !has("..bwz", "."));
     }
 }

@@ -92,7 +92,12 @@ pub fn converted(path: &Path, format: Format, suffix: Option<&str>) -> PathBuf {
     if has_suffix(path, suffix) || suffix.is_none() && format_of(path) == Some(format) {
         return path.into();
     }
-    let bare = decompressed(path, None).or_else(|| unwrapped(path));
+    // bwz's own formats lose one layer. The others lose all that lie within them too.
+    let inner = |path: &PathBuf| {
+        decompressed(path, None).or_else(|| unwrapped(path)).filter(|it| it != path)
+    };
+    let bare =
+        decompressed(path, None).or_else(|| std::iter::successors(unwrapped(path), inner).last());
     compressed(bare.as_deref().unwrap_or(path), format, suffix)
 }
 
