@@ -59,6 +59,8 @@ pub use selection::{Selection, list};
 /// For the bwz crates alone.
 #[doc(hidden)]
 pub mod internal {
+    pub use bwz_tar::is_header;
+
     pub use crate::concatenate::{SparseWrite, concatenate};
     #[cfg(target_os = "linux")]
     pub use crate::extract::preview::{Node, Preview};

@@ -93,3 +93,27 @@ fn inner_layers_come_off_whole_and_with_their_extensions() {
     here.ok("bwz new --base v.bz2.gz; bwz --convert --rm v.bz2.gz; bwz -dc v.bwz | cmp - old");
     here.ok("bwz -dc new.bwz | cmp - new");
 }
+
+#[test]
+fn a_file_whose_start_is_lost_is_not_taken_for_a_plain_one() {
+    let here = Scratch::with_text();
+    let (mut gzip, mut bz2) =
+        (samples::deflated::gzip(&here.read("a"), 1), here.ok("bwz -c --format bz2 a"));
+    (gzip[0], bz2[0]) = (0, 0);
+    for (name, bytes) in [
+        ("m.tgz", &gzip[..]),
+        ("e.tar.xz", &[]),
+        ("z.ZST", b"lost"),
+        ("b.tbz2", &bz2),
+        ("c.bz", &bz2),
+    ] {
+        here.write(name, bytes);
+        here.ok(&format!("ln -sf {name} link"));
+        for name in [name, "link"] {
+            here.run(&format!("bwz -c a --base {name}")).says(2, name);
+            here.run(&format!("bwz --convert --rm {name}")).says(2, name);
+        }
+    }
+    assert_eq!(here.names(), "a b.tbz2 c.bz e.tar.xz link m.tgz z.ZST");
+    here.ok("bwz -ac a | bwz -d >bare.tgz; bwz -c a --base bare.tgz; bwz --convert bare.tgz");
+}

@@ -123,6 +123,7 @@ impl FormatWriter {
         let (mut options, mut changes) = (options.clone(), None);
         if let Some(path) = &options.base {
             let codec = Decoders::new(pool, options.budget, options.warn, options.other_formats);
+            codec.refuse_unreadable(path)?;
             let (writer, rest) = ChangeWriter::new(path, codec, &options)?;
             (options.budget, options.reference) = (rest, Some(writer.reference().to_bytes()));
             changes = Some(writer);

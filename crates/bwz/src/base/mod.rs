@@ -37,7 +37,7 @@ pub(crate) use chain::{Chain, Layout, Link};
 pub(crate) use file::{Codec, Cursor, Decoded, Description, Indexed};
 pub(crate) use handle::Handle;
 pub(crate) use identity::{Contents, Reference, Statement};
-pub(crate) use search::{chain_at, chain_beneath, paths_beneath};
+pub(crate) use search::{chain_at, chain_beneath, is_named_compressed, paths_beneath};
 pub(crate) use source::{Loss, Source};
 pub(crate) use spool::Spool;
 pub(crate) use writer::ChangeWriter;

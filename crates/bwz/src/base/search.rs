@@ -9,6 +9,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::file::{BaseFile, Codec, Likeness};
+use super::handle::Handle;
 use super::identity::Reference;
 use crate::error::MAX_CHAIN_LEN;
 use crate::options::{Budget, Places};
@@ -35,6 +36,11 @@ fn decoded_name(name: &Path) -> Option<PathBuf> {
     let own = name.extension()?;
     let (_, left) = CODINGS.into_iter().find(|(known, _)| own.eq_ignore_ascii_case(known))?;
     Some(name.with_extension(left)).filter(|it| it != name)
+}
+
+/// Whether the name of `file`, as given or with its links followed, says that it is compressed.
+pub(crate) fn is_named_compressed(path: &Path, file: &Handle) -> bool {
+    decoded_name(path).or_else(|| decoded_name(&file.true_path)).is_some()
 }
 
 /// The names that a file called `name` may have by now, that one first.

@@ -146,3 +146,14 @@ fn a_long_member_list_is_written_though_nothing_has_changed() {
         assert_eq!(std::iter::from_fn(|| archive.next_member().unwrap()).count(), 400);
     }
 }
+
+#[test]
+fn a_base_in_a_format_that_only_the_command_reads_is_refused() {
+    let directory = TempDir::new().unwrap();
+    let path = directory.path().join("old");
+    for start in [&b"\x1f\x8b\x08"[..], b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"] {
+        std::fs::write(&path, start).unwrap();
+        let refused = EncoderOptions::new().base(&path).compress(b"new");
+        assert!(matches!(refused, Err(Error::Base { problem: BaseProblem::Unreadable(_), .. })));
+    }
+}

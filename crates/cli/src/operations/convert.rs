@@ -1,9 +1,9 @@
 //! `--convert`: the same contents in a new coding.
 
 use std::io::{self, BufRead, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use bwz::{Decoder, DecoderOptions, Encoder, Error};
+use bwz::{Decoder, DecoderOptions, Encoder, Error, Format};
 use bwz_archive::Layer;
 
 use super::bases;
@@ -113,6 +113,7 @@ fn recode(settings: &Settings, input: &Input, output: &mut Output) -> Result<Rec
     }
     let mut metered = transfer::metered(settings, input, &output.sink);
     let start = metered.peek_start(512).map_err(|error| Failure::io(&input.name, &error))?;
+    refuse_lost_start(input, &start)?;
     let mut write = |contents: &mut dyn BufRead| {
         let mut encoder = Encoder::with_options(&mut output.sink, &encoding)?;
         let hash = copy(contents, &mut encoder)?;
@@ -144,13 +145,38 @@ fn recode(settings: &Settings, input: &Input, output: &mut Output) -> Result<Rec
     Ok(Recoded { hash, read, len_from_base, has_trailing_bytes })
 }
 
+/// Its path as given, and with links followed.
+fn names_of(input: &Input) -> impl Iterator<Item = PathBuf> {
+    input.path.iter().flat_map(|path| [Some(path.clone()), path.canonicalize().ok()]).flatten()
+}
+
+/// A file that is named as gzip, xz or zstd is not taken for a plain one, unless it is a tar.
+fn refuse_lost_start(input: &Input, start: &[u8]) -> Result<(), Failure> {
+    let claim =
+        |path: PathBuf| names::unwrapped(&path).and(names::other_format_of(&path, Format::Bwz));
+    let claimed =
+        names_of(input).filter_map(claim).find(|&it| matches!(it, "gzip" | "xz" | "zstd"));
+    match claimed {
+        Some(claimed)
+            if Layer::of(start).is_none()
+                && Format::other_name(start).is_none()
+                && !bwz_archive::internal::is_header(start) =>
+        {
+            let cause =
+                format!("its name says {claimed}, but it does not start so; it may be damaged");
+            Err(Failure::about(&input.name, cause).of_bad_data())
+        }
+        _ => Ok(()),
+    }
+}
+
 /// Whether the input is bwz's own, or is to be refused as being in a format that bwz does not read. One
 /// whose name says `.bwz` is never taken for a plain file: its start may be lost.
 fn is_for_decoder(input: &Input, start: &[u8]) -> bool {
     let Some(layer) = Layer::of(start) else {
         let verdict = Decoder::summarize(start, &DecoderOptions::new());
         return matches!(verdict, Err(Error::Foreign { looks_like: Some(_), .. }))
-            || input.path.as_deref().is_some_and(|path| names::format_of(path).is_some());
+            || names_of(input).any(|path| names::format_of(&path).is_some());
     };
     matches!(layer, Layer::Own(_))
 }

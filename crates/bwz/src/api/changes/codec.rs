@@ -1,6 +1,6 @@
 //! Decoding the files of a chain, for the layer `base`.
 
-use std::io::BufRead;
+use std::io::{self, BufRead};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -44,6 +44,28 @@ impl Decoders {
         Ok(self.options.other_formats.filter(|formats| (formats.recognizes)(start)))
     }
 
+    /// Refuses a base for new changes if its contents are decoded bytes, and there is no reader for them.
+    pub fn refuse_unreadable(&self, path: &Path) -> Result<(), Error> {
+        // If it cannot be opened, the search will say so.
+        let Some(file) = Handle::open(path).ok().filter(|_| self.options.other_formats.is_none())
+        else {
+            return Ok(());
+        };
+        let mut source = BufferedInput::new(file);
+        let start = source.peek(bwz_tar::UNIT).map_err(|error| Error::from(error).of_base(path))?;
+        let name = match (Format::other_name(start), start) {
+            _ if bwz_tar::is_header(start) => return Ok(()),
+            (Some(name @ ("gzip" | "xz" | "zstd")), _) => name,
+            // A skippable frame.
+            (_, [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..]) => "zstd",
+            _ => return Ok(()),
+        };
+        let text = format!(
+            "it is in {name} format, which this library does not read; decompress it first"
+        );
+        Err(Error::Io(io::Error::new(io::ErrorKind::Unsupported, text)).of_base(path))
+    }
+
     fn store(&self, options: &DecoderOptions) -> Arc<Store> {
         Store::on_pool(&self.pool, options)
     }
@@ -51,6 +73,8 @@ impl Decoders {
 
 impl Codec for Decoders {
     fn describe(&self, path: &Path, file: Handle) -> Result<Option<Description>, Error> {
+        // A file whose start is lost must not pass for a plain one: repairing it would break its chain.
+        let is_named_so = base::is_named_compressed(path, &file);
         let mut source = seekable(file)?;
         if self.other_format(&mut source)?.is_some() {
             return Ok(Some(Description::default()));
@@ -58,8 +82,6 @@ impl Codec for Decoders {
         if bwz_tar::is_header(source.view()) {
             return Ok(None);
         }
-        // A file whose start is lost must not pass for a plain one: repairing it would break its chain.
-        let is_named_so = path.extension().is_some_and(|it| it.eq_ignore_ascii_case("bwz"));
         match format_reader::detect(&mut source) {
             Ok(Format::Bz2) => return Ok(Some(Description::default())),
             Ok(_) => {}
