@@ -218,3 +218,17 @@ fn a_link_to_the_latest_file_can_move_on() {
     here.ok("bwz -dc tue.bwz | cmp - new; bwz -dc latest | cmp - old");
     assert_eq!(here.json("bwz -l --json wed.bwz")[0]["base"], "tue.bwz");
 }
+
+#[test]
+fn a_search_keeps_no_rejected_file_and_tells_of_its_own_trouble() {
+    let (here, old) = (Scratch::new(), samples::text(5000, 1).repeat(250));
+    here.write("old", &old);
+    here.ok("bwz old --base old -o z.bwz; mv old kept; mkdir d");
+    here.write("d/long.gz", samples::deflated::gzip(&old, 1).repeat(20));
+    here.write("d/other.gz", samples::deflated::gzip(&old[1..], 1));
+    here.ok("for n in $(seq 40); do ln d/other.gz d/$n.gz; done");
+    here.write("d/right.gz", samples::deflated::gzip(&old, 1));
+    here.ok("(ulimit -n 30; ulimit -f 8000; bwz -dc z.bwz --base d) | cmp - kept");
+    here.run("TMPDIR=absent bwz -t z.bwz --base d").says(1, "TMPDIR");
+    here.run("bwz -t z.bwz --base d/long.gz").says(2, "is not the file");
+}

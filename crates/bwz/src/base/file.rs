@@ -22,8 +22,13 @@ pub(crate) trait Codec: Send + Sync {
     /// For a file that has an index.
     fn open(&self, file: Handle, budget: Budget) -> Result<Box<dyn Cursor>, Error>;
 
-    /// For any other: saves what it can.
-    fn decode_all(&self, file: Handle, has_changes: bool) -> Result<Decoded, Error>;
+    /// For any other: saves what it can. More than `max_len` bytes are an [`Error::OutputLimit`].
+    fn decode_all(
+        &self,
+        file: Handle,
+        has_changes: bool,
+        max_len: Option<u64>,
+    ) -> Result<Decoded, Error>;
 
     /// Passes on news that is no error.
     fn warn(&self, news: &Error);
@@ -108,6 +113,10 @@ pub(super) struct BaseFile {
     pub description: Option<Description>,
     /// For a compressed file that has no index.
     decoded: Arc<OnceLock<Decoded>>,
+    /// What decoding such a file has shown it to hold, whether or not the data was kept.
+    hashed: Arc<OnceLock<Contents>>,
+    /// The length of the contents that are wanted of it. Decoding stops beyond that.
+    wanted_len: Option<u64>,
 }
 
 impl BaseFile {
@@ -118,7 +127,14 @@ impl BaseFile {
         })?;
         let description =
             codec.describe(path, handle.clone()).map_err(|error| error.of_base(path))?;
-        Ok(Self { path: path.into(), handle, description, decoded: Arc::default() })
+        Ok(Self {
+            path: path.into(),
+            handle,
+            description,
+            decoded: Arc::default(),
+            hashed: Arc::default(),
+            wanted_len: None,
+        })
     }
 
     pub fn error(&self, problem: BaseProblem) -> Error {
@@ -153,7 +169,11 @@ impl BaseFile {
         };
         let plain = (self.handle.len() == wanted.contents.len)
             .then(|| (Self { description: None, ..self.clone() }, Likeness::Maybe));
-        decoded.map(|likeness| (self.clone(), likeness)).into_iter().chain(plain)
+        let wanted_len = Some(wanted.contents.len);
+        decoded
+            .map(|likeness| (Self { wanted_len, ..self.clone() }, likeness))
+            .into_iter()
+            .chain(plain)
     }
 
     /// Its data, if that can only be had by decoding all of it.
@@ -162,8 +182,16 @@ impl BaseFile {
             return Ok(None);
         }
         if self.decoded.get().is_none() {
-            let decoded = codec.decode_all(self.handle.clone(), self.base().is_some());
-            let _ = self.decoded.set(decoded.map_err(|error| error.of_base(&self.path))?);
+            let has_changes = self.base().is_some();
+            let max_len = self.wanted_len.filter(|_| !has_changes);
+            let decoded =
+                codec.decode_all(self.handle.clone(), has_changes, max_len).map_err(|error| {
+                    match error {
+                        Error::OutputLimit { .. } => self.error(BaseProblem::Wrong),
+                        error => error.of_base(&self.path),
+                    }
+                });
+            let _ = self.decoded.set(decoded?);
         }
         Ok(self.decoded.get())
     }
@@ -181,21 +209,56 @@ impl BaseFile {
         }
     }
 
-    /// Whether it has the contents that are `wanted`. This may read all of it.
-    pub fn confirm(&self, wanted: &Reference, codec: &dyn Codec, budget: Budget) -> bool {
-        let mut readings = self.readings(wanted);
-        readings.any(|(file, likeness)| {
-            likeness == Likeness::Sure || file.hash(codec, budget) == Some(wanted.contents)
-        })
+    /// Whether any of its readings has the contents that are `wanted`. This may read all of it.
+    pub fn confirm(
+        &self,
+        wanted: &Reference,
+        codec: &dyn Codec,
+        budget: Budget,
+    ) -> Result<bool, Error> {
+        for (mut file, likeness) in self.readings(wanted) {
+            if likeness == Likeness::Sure || file.has(wanted.contents, codec, budget)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
-    /// `None` if some of its contents cannot be had from this file alone.
-    fn hash(&self, codec: &dyn Codec, budget: Budget) -> Option<Contents> {
+    /// Whether this reading has these `contents`. Its decoded data is kept only if so. An error means that
+    /// it could not be told, for want of disk space, say.
+    pub fn has(
+        &mut self,
+        contents: Contents,
+        codec: &dyn Codec,
+        budget: Budget,
+    ) -> Result<bool, Error> {
+        let hashed = self.hashed.get().filter(|_| self.description.is_some());
+        if self.base().is_some() || hashed.is_some_and(|own| *own != contents) {
+            return Ok(false);
+        }
+        let trial = Self { decoded: Arc::default(), ..self.clone() };
+        let own = match trial.hash(codec, budget) {
+            Err(Error::Base {
+                problem: BaseProblem::Wrong | BaseProblem::Changed | BaseProblem::Damaged(_),
+                ..
+            }) => None,
+            hashed => hashed?,
+        };
+        if let Some(own) = own.filter(|_| self.description.is_some()) {
+            let _ = self.hashed.set(own);
+        }
+        if own == Some(contents) {
+            *self = trial;
+        }
+        Ok(own == Some(contents))
+    }
+
+    /// For a file with no base. `None` if some of its contents are lost.
+    fn hash(&self, codec: &dyn Codec, budget: Budget) -> Result<Option<Contents>, Error> {
         const STEP: u64 = 1 << 20;
-        self.base().is_none().then_some(())?;
-        let decoded = self.decoded(codec).ok()?;
-        let mut cursor =
-            self.index().map(|_| codec.open(self.handle.clone(), budget)).transpose().ok()?;
+        let (decoded, named) = (self.decoded(codec)?, |error: Error| error.of_base(&self.path));
+        let cursor = self.index().map(|_| codec.open(self.handle.clone(), budget));
+        let mut cursor = cursor.transpose().map_err(named)?;
         let len = self.index().map(|index| index.data_len).or(decoded.map(Source::len));
         let (mut hasher, mut bytes) = (blake3::Hasher::new(), Vec::new());
         while let left @ 1.. = len.unwrap_or(self.handle.len()) - hasher.count() {
@@ -205,9 +268,11 @@ impl BaseFile {
                 (_, Some(decoded)) => decoded.read_at(hasher.count(), &mut bytes),
                 _ => self.read_plain(hasher.count(), &mut bytes),
             };
-            lost.ok().filter(Vec::is_empty)?;
+            if !lost.map_err(named)?.is_empty() {
+                return Ok(None);
+            }
             hasher.update(&bytes);
         }
-        Some(Contents::of(&hasher))
+        Ok(Some(Contents::of(&hasher)))
     }
 }

@@ -98,7 +98,9 @@ pub(crate) fn chain_beneath(
     if let Some(file) = named {
         let mut all = [wanted].into_iter().chain(found.files.iter().filter_map(BaseFile::base));
         let is_taken = found.files.iter().any(|it| it.handle.true_path == file.handle.true_path);
-        if !is_taken && !all.any(|wanted| file.confirm(wanted, codec, budget)) {
+        let confirm =
+            |is_copy, wanted| Ok::<_, Error>(is_copy || file.confirm(wanted, codec, budget)?);
+        if !all.try_fold(is_taken, confirm)? {
             return Err(file.error(BaseProblem::Wrong));
         }
     }
@@ -211,7 +213,10 @@ impl<'a> Search<'a> {
         let hinted_maybes = choice.maybe.len();
         if choice.sure.is_none() {
             let problem = choice.problem.take();
-            let listed = self.listed.get_or_insert_with(|| list(self.codec, self.places));
+            let listed = match &mut self.listed {
+                Some(listed) => listed,
+                none => none.insert(list(self.codec, self.places)?),
+            };
             listed.iter().for_each(|file| choice.consider(file, &self.taken));
             choice.problem = problem;
         }
@@ -221,15 +226,23 @@ impl<'a> Search<'a> {
         let is_last = sure.as_ref().is_some_and(|sure| sure.base().is_none());
         let contenders = if is_last { named_maybes } else { maybe.len() };
         let has_rivals = sure.is_some() || maybe.len() > 1 || hinted_maybes == 0;
-        let is_it = |file: &BaseFile| has_rivals && file.confirm(wanted, self.codec, self.budget);
-        if let Some(number) = maybe[..contenders].iter().position(is_it) {
+        // A file that could not be tried matters only if no other will do.
+        let mut trouble = None;
+        let is_it = |file: &mut BaseFile| {
+            has_rivals
+                && file.has(wanted.contents, self.codec, self.budget).unwrap_or_else(|error| {
+                    trouble.get_or_insert(error);
+                    false
+                })
+        };
+        if let Some(number) = maybe[..contenders].iter_mut().position(is_it) {
             return Ok((maybe.swap_remove(number), true));
         }
         maybe.truncate(hinted_maybes);
         let on_trial = || maybe.into_iter().next().map(|file| (file, false));
         sure.map(|file| (file, true)).or_else(on_trial).ok_or_else(|| {
             let path = wanted.shown_name().into();
-            problem.unwrap_or(Error::Base { path, problem: BaseProblem::Missing })
+            trouble.or(problem).unwrap_or(Error::Base { path, problem: BaseProblem::Missing })
         })
     }
 }
@@ -263,18 +276,34 @@ impl Choice<'_> {
 
 /// The files of the directory that was named. Those with no base come first, and those whose base
 /// has their own contents last, so that a chain is as short as it can be.
-fn list(codec: &dyn Codec, places: &Places) -> Vec<BaseFile> {
-    let entries = places.named.iter().flat_map(fs::read_dir).flatten().flatten();
-    let examined = entries.filter_map(|entry| {
-        let mut file = BaseFile::examine(&entry.path(), codec).ok()?;
-        file.handle.close();
-        Some(file)
-    });
-    let mut files: Vec<BaseFile> = examined.collect();
+fn list(codec: &dyn Codec, places: &Places) -> Result<Vec<BaseFile>, Error> {
+    let mut files = Vec::new();
+    let Some(directory) = places.named.as_ref().filter(|path| path.is_dir()) else {
+        return Ok(files);
+    };
+    let named = |error| Error::Io(error).of_base(directory);
+    for entry in fs::read_dir(directory).map_err(named)? {
+        match BaseFile::examine(&entry.map_err(named)?.path(), codec) {
+            Ok(mut file) => {
+                file.handle.close();
+                files.push(file);
+            }
+            Err(error) if is_out_of_descriptors(&error) => return Err(error),
+            // A directory may hold anything.
+            Err(_) => {}
+        }
+    }
     files.sort_by_cached_key(|file| {
         (file.base().map(|base| Some(base.contents) == file.contents()), file.path.clone())
     });
-    files
+    Ok(files)
+}
+
+fn is_out_of_descriptors(error: &Error) -> bool {
+    /// `ENFILE` and `EMFILE`, for which there is no stable `ErrorKind`.
+    const CODES: [Option<i32>; 2] = [Some(23), Some(24)];
+    let Error::Base { problem: BaseProblem::Unreadable(cause), .. } = error else { return false };
+    cfg!(unix) && matches!(&**cause, Error::Io(error) if CODES.contains(&error.raw_os_error()))
 }
 
 #[cfg(test)]

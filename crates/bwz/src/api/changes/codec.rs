@@ -100,16 +100,25 @@ impl Codec for Decoders {
         Ok(Box::new(FileReader { source, reader: DataReader::new(&map, store, &options) }))
     }
 
-    fn decode_all(&self, file: Handle, has_changes: bool) -> Result<Decoded, Error> {
+    fn decode_all(
+        &self,
+        file: Handle,
+        has_changes: bool,
+        max_len: Option<u64>,
+    ) -> Result<Decoded, Error> {
+        let options = DecoderOptions {
+            reads_changes: has_changes,
+            output_limit: max_len,
+            ..self.options.clone()
+        };
         let mut source = seekable(file.clone())?;
         if let Some(formats) = self.other_format(&mut source)? {
             // Their checksums come after the data, so damage leaves nothing that can be trusted.
             let (mut contents, mut decoded) =
                 ((formats.unwrap)(Box::new(file), &self.options)?, Decoded::default());
-            return append_all(&mut contents, &mut decoded).map(|()| decoded);
+            return append_all(&mut contents, &mut decoded, &options).map(|()| decoded);
         }
         if !matches!(format_reader::detect(&mut source), Ok(Format::Bz2)) {
-            let options = DecoderOptions { reads_changes: has_changes, ..self.options.clone() };
             let store = self.store(&options);
             data::start_repairing(&mut source, &store)?;
             return data::decode_all(&mut source, &store, &options);
@@ -117,7 +126,7 @@ impl Codec for Decoders {
         // A `.bz2` tells no offsets, so nothing after damage can be put in its place.
         let (mut decoder, mut decoded) =
             (Decoder::seekable(file, &self.options), Decoded::default());
-        match append_all(&mut decoder, &mut decoded) {
+        match append_all(&mut decoder, &mut decoded, &options) {
             Err(error) if error.is_loss() => Ok(Decoded { damage: Some(error.into()), ..decoded }),
             appended => appended.map(|()| decoded),
         }
@@ -128,8 +137,13 @@ impl Codec for Decoders {
     }
 }
 
-fn append_all(contents: &mut impl BufRead, decoded: &mut Decoded) -> Result<(), Error> {
+fn append_all(
+    contents: &mut impl BufRead,
+    decoded: &mut Decoded,
+    options: &DecoderOptions,
+) -> Result<(), Error> {
     while let bytes @ [_, ..] = contents.fill_buf()? {
+        options.check_output(decoded.bytes.len() + bytes.len() as u64)?;
         decoded.bytes.append(bytes)?;
         let len = bytes.len();
         contents.consume(len);
