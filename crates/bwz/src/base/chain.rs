@@ -58,6 +58,16 @@ impl<'a> Link<'a> {
         self.directory().map(|directory| (directory.len(), directory.damage.as_deref()))
     }
 
+    /// If the contents at `at` lie in a part that is lost whole: the rest of that part.
+    pub fn lost_from(self, at: u64) -> Result<Option<Loss>, Error> {
+        Ok(match self.directory()?.within(at..at + 1).next() {
+            Some((_, Part { span, place: Place::Lost(cause) })) => {
+                Some(Loss { span: at..span.end, cause: cause.clone() })
+            }
+            _ => None,
+        })
+    }
+
     /// Reads the patch that has `stored` of the changes, and stands for `span`.
     fn patch(self, span: &Range<u64>, stored: &Range<u64>) -> Result<Parsed, Error> {
         let broken = |damage| Ok(Err(self.changes.error_of(damage).into()));

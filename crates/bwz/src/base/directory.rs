@@ -6,13 +6,16 @@ use std::sync::Arc;
 
 use bwz_cpu::varint;
 
-use super::patch::{HEAD_LEN, Head, MARKER, MAX_PATCH_LEN};
+use super::patch::{HEAD_LEN, Head, MARKER, MAX_PATCH_LEN, MAX_SHIFT};
 use super::source::{Loss, Source};
 use crate::plan::ChainPlan;
 use crate::{Damage, Error};
 
 /// The longest directory. This is room for terabytes of changes.
 pub(super) const MAX_LEN: u64 = 16 << 20;
+
+/// A byte of the changes stands for at most this many: each span of a patch has four for its checksum.
+const MAX_EXPANSION: u64 = (1 << MAX_SHIFT) / 4;
 
 const PART_BYTES: u64 = size_of::<Part>() as u64;
 
@@ -74,7 +77,10 @@ impl Directory {
                 Err(cause) => damage = Some(cause),
             }
         }
-        let mut directory = Self::search(changes, stated.map_or(u64::MAX, |(_, len)| len), plan)?;
+        // Zeros stand for a gap, so one is believed only if changes of this length could hold it.
+        let most = changes.len().saturating_mul(MAX_EXPANSION);
+        let stated = stated.filter(|&(_, len)| len <= most);
+        let mut directory = Self::search(changes, stated.map_or(most, |(_, len)| len), plan)?;
         let cause = damage.or(directory.damage.take());
         let cause = cause.unwrap_or_else(|| changes.error_of(Damage::Truncated).into());
         if let Some((_, len)) = stated {

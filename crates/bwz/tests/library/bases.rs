@@ -157,3 +157,39 @@ fn a_base_in_a_format_that_only_the_command_reads_is_refused() {
         assert!(matches!(refused, Err(Error::Base { problem: BaseProblem::Unreadable(_), .. })));
     }
 }
+
+/// A file of changes that states `len` bytes of contents, and so does not match its directory.
+fn claiming(len: u64, base: &std::path::Path) -> Vec<u8> {
+    let data = samples::random(1 << 20, 2);
+    let mut file = EncoderOptions::new().base(base).compress(&data).unwrap();
+    let hash = blake3::hash(&data);
+    let at = file.windows(32).position(|it| it == hash.as_bytes()).unwrap() + 32;
+    // Six more bytes for the length come off the end of the base's name.
+    let name_end = file.windows(7).rposition(|it| it == b"old.bwz").unwrap() + 7;
+    file.drain(name_end - 6..name_end);
+    let varint = (0..9).map(|n| (len >> (7 * n)) as u8 & 127 | if n < 8 { 128 } else { 0 });
+    file.splice(at..at + 3, varint);
+    samples::reseal(&mut file);
+    samples::reseal_index(&mut file);
+    file
+}
+
+#[test]
+fn a_claimed_gap_is_passed_in_one_step_and_believed_only_if_it_could_be_true() {
+    let (_directory, path) = base_of(b"old");
+    for (len, is_believed) in [(1 << 61, false), (1 << 39, true)] {
+        let (file, mut steps, mut end) = (claiming(len, &path), 0, 0);
+        let options = DecoderOptions::new().base(&path);
+        bwz::recover_seekable(Cursor::new(&file), &options, |salvage| {
+            steps += 1;
+            assert!(steps < 20);
+            if let Salvage::Missing { offset, len, .. } = salvage {
+                end = offset + len;
+            }
+            Ok(())
+        })
+        .unwrap();
+        assert!(if is_believed { end == len } else { end <= 1 << 20 }, "{len}: {end}");
+        assert!(options.decompress(&file).is_err());
+    }
+}

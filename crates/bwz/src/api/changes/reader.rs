@@ -197,6 +197,10 @@ impl ChangeReader {
             if at >= len {
                 return Ok((None, len, damage.map(Error::duplicate)));
             }
+            if let Some(loss) = chain.links[0].lost_from(at)? {
+                buffer.clear();
+                return Ok((Some(vec![loss]), len, None));
+            }
             let end = chain.read_end(at..len.min(at + STEP as u64), stop)?;
             buffer.resize((end - at) as usize, 0);
             let mut losses = chain.read_at(at, &mut buffer)?;
@@ -217,10 +221,10 @@ impl ChangeReader {
             filled.inspect_err(|error| self.has_failed = !error.would_block())?;
         let Some(losses) = losses else {
             self.buffer_at = end;
-            // Without its statement, a file may have had more contents.
+            // Without a statement that can be believed, a file may have had more contents.
             let is_due = std::mem::take(&mut self.owes_check);
             let is_first = !std::mem::replace(&mut self.has_told_end, true);
-            let is_unsure = is_first && self.description.statement.is_none();
+            let is_unsure = is_first && stated.is_none_or(|stated| stated.len != end);
             let checked = if is_due { self.check_records(source) } else { Ok(()) };
             return checked.and(damage.filter(|_| is_due || is_unsure).map_or(Ok(false), Err));
         };
