@@ -12,9 +12,9 @@ const MAX_PERIOD: usize = 8 << 10;
 /// A stretch is found if it covers this much from one of the places that are probed.
 const PROBE_LEN: usize = 2 * MAX_PERIOD;
 const PROBE_SPACING: usize = 56 << 10;
-/// A period is guessed from where this many bytes come again.
+/// In a periodic stretch any bytes come again. That is tried for this many bytes, at a few places.
 const NEEDLE_LEN: usize = 32;
-const MAX_GUESSES: usize = 3;
+const NEEDLE_SPACING: usize = MAX_PERIOD / 3;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Stretch {
@@ -34,30 +34,36 @@ pub(crate) fn find(bytes: &[u8], span: Range<usize>) -> Vec<Stretch> {
         {
             let start = probe - common_suffix_len(&bytes[floor..probe], &bytes[..probe + period]);
             let rest = &bytes[probe..span.end];
-            floor = probe + period + common_prefix_len(rest, &rest[period..]);
+            floor = probe + period + long_prefix_len(rest, &rest[period..]);
             stretches.push(Stretch { span: start..floor, period });
         }
     }
     stretches
 }
 
+/// If the bytes have a period of at most half their length, the place at which their first half
+/// comes again is one too (Fine and Wilf).
 fn period_of(bytes: &[u8]) -> Option<usize> {
-    let mut at = 0;
-    for _ in 0..MAX_GUESSES {
-        let (needle, after) = (&bytes[at..][..NEEDLE_LEN], &bytes[at + 1..]);
-        let after = &after[..after.len().min(MAX_PERIOD + NEEDLE_LEN - 1)];
-        let period = 1 + memchr::memmem::find(after, needle)?;
-        let equal_len = common_prefix_len(bytes, &bytes[period..]);
-        if period + equal_len == bytes.len() {
-            return Some(period);
+    let next = |at: usize, len: usize| {
+        memchr::memmem::find(&bytes[at + 1..][..MAX_PERIOD + len - 1], &bytes[at..][..len])
+    };
+    let is_period = |&period: &usize| bytes[period..] == bytes[..bytes.len() - period];
+    // Short needles rule most data out, and find the period of a run at once.
+    for at in [0, NEEDLE_SPACING, 2 * NEEDLE_SPACING] {
+        let guess = 1 + next(at, NEEDLE_LEN)?;
+        if is_period(&guess) {
+            return Some(guess);
         }
-        // Of the two bytes that broke this guess, one that ends a run is the rarer.
-        let ends_run = equal_len > 0 && bytes[equal_len] != bytes[equal_len - 1];
-        let rare = if ends_run { equal_len } else { period + equal_len };
-        at = (rare + 1).saturating_sub(NEEDLE_LEN).max(at + 1);
-        (at + NEEDLE_LEN < bytes.len()).then_some(())?;
     }
-    None
+    Some(1 + next(0, MAX_PERIOD)?).filter(is_period)
+}
+
+/// [`common_prefix_len`] for strings that are likely to agree at length, which the C library compares faster.
+pub(crate) fn long_prefix_len(a: &[u8], b: &[u8]) -> usize {
+    const STEP: usize = 2048;
+    let steps = a.chunks_exact(STEP).zip(b.chunks_exact(STEP)).take_while(|(a, b)| a == b);
+    let len = STEP * steps.count();
+    len + common_prefix_len(&a[len..], &b[len..])
 }
 
 /// The first place at which `pattern`, which has this period too, goes on as `bytes` start.
@@ -79,7 +85,9 @@ mod tests {
             let start = rng.usize(..100_000);
             let planted = start..start + PROBE_SPACING + PROBE_LEN + rng.usize(..20_000);
             if rng.bool() {
-                bytes[start + 1..start + period].fill(0);
+                // A short unit, over and over, and one odd byte.
+                let unit = rng.usize(1..40);
+                (start + 1 + unit..start + period).for_each(|at| bytes[at] = bytes[at - unit]);
             }
             (start + period..planted.end).for_each(|at| bytes[at] = bytes[at - period]);
             let [Stretch { span, period }] = &find(&bytes, 0..bytes.len())[..] else {

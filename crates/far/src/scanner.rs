@@ -12,7 +12,7 @@ use bwz_cpu::matcher::anchors::{Anchor, SPARSE};
 use bwz_cpu::{common_prefix_len, common_suffix_len};
 
 use crate::fan_in::FanIn;
-use crate::periods::{self, Stretch};
+use crate::periods::{self, Stretch, long_prefix_len};
 use crate::survey::{Anchors, GROUP_LEN, Survey};
 use crate::table::Table;
 use crate::{Literals, MIN_MATCH_LEN, Match, OWN, Window, max_matches};
@@ -348,7 +348,9 @@ impl Scanner {
         let chunk = anchors.chunk.clone();
         let (mut covered, mut keeps_pattern) = (self.extend_last_match(chunk.clone()), false);
         let mut start = anchors.group_at(covered);
-        let stretches = periods::find(&self.bytes, chunk.clone());
+        // A block must have room for a pattern, and for more than that.
+        let has_room = self.settings.block_len >= 2 * CHUNK_LEN;
+        let stretches = if has_room { periods::find(&self.bytes, chunk.clone()) } else { vec![] };
         for stretch in stretches.into_iter().map(Some).chain([None]) {
             let end = stretch.as_ref().map_or(chunk.end, |stretch| stretch.span.start);
             while start < end {
@@ -401,7 +403,7 @@ impl Scanner {
         });
         let Some(source) = source else { return false };
         while self.matches.len() + self.repeats.len() < max_matches(self.settings.block_len) {
-            let len = common_prefix_len(&self.bytes[source.clone()], &self.bytes[span.clone()]);
+            let len = long_prefix_len(&self.bytes[source.clone()], &self.bytes[span.clone()]);
             // Whole periods, so that the next repeat starts at the same place.
             let len = if len < span.len() { len - len % period } else { len };
             if len < MIN_MATCH_LEN {
@@ -427,7 +429,7 @@ impl Scanner {
         let position = start + u64::from(last.from + last.len);
         // At the end of its source a match ends too.
         let Some((number, source, from @ 1..)) = self.locate(position) else { return chunk.start };
-        let end = chunk.start + common_prefix_len(&source[from..], &self.bytes[chunk.clone()]);
+        let end = chunk.start + long_prefix_len(&source[from..], &self.bytes[chunk.clone()]);
         self.add_repeat(chunk.start..end, position, number);
         end
     }
