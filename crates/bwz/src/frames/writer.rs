@@ -10,7 +10,7 @@ use super::choice::{Chooser, Span};
 use super::table::FrameLog;
 use crate::container::members::DuePage;
 use crate::runtime::{Job, Pipeline, Pool, Workspace};
-use crate::stream::StreamWriter;
+use crate::stream::{Annotator, StreamWriter};
 use crate::{EncoderOptions, Error};
 
 pub(crate) struct FrameWriter {
@@ -20,7 +20,11 @@ pub(crate) struct FrameWriter {
     /// not depend on how the input arrives.
     input: Vec<u8>,
     taken: usize,
-    verify: bool,
+    /// Until then, `input` is all the input so far.
+    has_split: bool,
+    options: EncoderOptions,
+    pool: Pool,
+    statement: Option<Vec<u8>>,
     pipeline: Pipeline<UnfoldJob>,
     chooser: Chooser,
     /// Pages of the member list, until the original data that has been passed on reaches them.
@@ -59,8 +63,19 @@ impl FrameWriter {
         let stream = StreamWriter::new(options, FrameLog::default(), pool)?;
         let (splitter, pipeline) = (Splitter::new(), Pipeline::new(pool, stream.plan.frames));
         let chooser = Chooser::new(stream.parameters(), stream.plan.choice);
-        let (input, verify, pages) = (Vec::new(), options.verify, VecDeque::new());
-        Ok(Self { stream, splitter, input, taken: 0, verify, pipeline, chooser, pages })
+        Ok(Self {
+            stream,
+            splitter,
+            input: Vec::new(),
+            taken: 0,
+            has_split: false,
+            options: options.clone(),
+            pool: pool.clone(),
+            statement: None,
+            pipeline,
+            chooser,
+            pages: VecDeque::new(),
+        })
     }
 
     pub fn add_page(&mut self, page: DuePage) {
@@ -76,7 +91,7 @@ impl FrameWriter {
     }
 
     pub fn set_statement(&mut self, statement: Vec<u8>) {
-        self.stream.set_statement(statement);
+        self.stream.set_statement(self.statement.insert(statement).clone());
     }
 
     pub fn block_len(&self) -> usize {
@@ -98,12 +113,13 @@ impl FrameWriter {
     }
 
     fn split(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        self.has_split = true;
         let input = &self.input[self.taken..];
         let Split { gap_len, frame } = self.splitter.split(input);
         self.taken += gap_len + frame.as_ref().map_or(0, |frame| frame.original().len());
         let is_idle = frame.is_none() && self.pipeline.is_empty();
         self.pipeline.push(UnfoldJob {
-            verify: self.verify,
+            verify: self.options.verify,
             gap: input[..gap_len].to_vec(),
             frame,
             candidates: Vec::new(),
@@ -177,7 +193,27 @@ impl FrameWriter {
         self.stream.drain(output)
     }
 
+    /// Estimates are weakest where the output is small. So an input that is still all here, within
+    /// the splitter's lookahead, is also written without frames, and the smaller file is kept.
     pub fn finish(&mut self, output: &mut dyn Write) -> Result<(), Error> {
+        if self.has_split {
+            return self.finish_stream(output);
+        }
+        let (pages, mut framed) = (self.pages.clone(), Vec::new());
+        self.finish_stream(&mut framed)?;
+        if self.stream.annotator.closing().is_none() {
+            return Ok(output.write_all(&framed)?);
+        }
+        let options = self.options.clone().recompress(false);
+        let (mut stream, mut plain) = (StreamWriter::new(&options, (), &self.pool)?, Vec::new());
+        pages.into_iter().for_each(|page| stream.add_page(page));
+        self.statement.take().into_iter().for_each(|statement| stream.set_statement(statement));
+        stream.write_all(&self.input, &mut plain)?;
+        stream.finish(&mut plain)?;
+        Ok(output.write_all(if framed.len() < plain.len() { &framed } else { &plain })?)
+    }
+
+    fn finish_stream(&mut self, output: &mut dyn Write) -> Result<(), Error> {
         self.write_all_input(output)?;
         self.pass_pages(u64::MAX);
         self.stream.finish(output)

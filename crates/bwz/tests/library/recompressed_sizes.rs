@@ -26,8 +26,13 @@ fn usual() -> EncoderOptions {
 fn random_mixtures_are_no_larger() {
     let mut failures = Vec::new();
     // The first seeds have failed before.
-    for seed in [73, 148, 325, 348, 424, 947].into_iter().chain(samples::seeds(24)) {
-        let longest = [300_000, 20_000, 100_000, if seed % 32 == 31 { 4_000_000 } else { 900_000 }];
+    for seed in [73, 148, 325, 348, 424, 947, 1820].into_iter().chain(samples::seeds(24)) {
+        let longest = [
+            300_000,
+            20_000,
+            100_000,
+            if seed % 8 == 7 && seed > 24 { 4_000_000 } else { 900_000 },
+        ];
         let (data, recipe) = mixture(longest[seed as usize % 4], seed);
         let level = [4, 1, 4, 2, 7, 4, 9, 6, 3, 8, 5][seed as usize % 11];
         let sizes = sizes(&data, &usual().level(level));

@@ -247,3 +247,15 @@ fn an_ended_block_can_be_decoded_in_the_middle_of_a_stream() {
     encoder.write_all(&data[80_000..]).unwrap();
     assert!(data.starts_with(&start) && decode(&encoder.finish().unwrap(), 2).unwrap() == data);
 }
+
+/// An input of under 2 MiB is written in two ways. A longer one may have left its start in frames
+/// that still wait, with nothing written yet.
+#[test]
+fn an_input_comes_back_whole_wherever_it_ends_in_the_lookahead() {
+    let data = deflated::gzip(&samples::text(11 << 20, 1), 1);
+    for len in [(2 << 20) - 1, 2 << 20, 3_800_000, 4_100_000, data.len()] {
+        let data = &data[..len.min(data.len())];
+        let file = EncoderOptions::new().level(1).recompress(true).compress(data).unwrap();
+        assert!(decode(&file, 2).unwrap() == data, "{len}");
+    }
+}

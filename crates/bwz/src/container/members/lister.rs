@@ -76,6 +76,7 @@ impl Follower {
 
 /// A page of the member list, which is to go out with the block that reaches `offset`. So its place
 /// in the file does not depend on how the input arrives.
+#[derive(Clone)]
 pub(crate) struct DuePage {
     pub offset: u64,
     pub draft: Draft,

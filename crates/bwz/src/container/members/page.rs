@@ -32,7 +32,7 @@ struct Columns<T> {
 }
 
 /// A page that is being filled.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Draft {
     columns: Columns<Vec<u8>>,
     count: usize,
