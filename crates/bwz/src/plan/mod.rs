@@ -1,5 +1,5 @@
 //! The memory plan: from the limit and the job, how many threads each kind of work gets, and how
-//! large the window, the cache and the parity groups are. No other module looks at the limit.
+//! large the window, the cache and the parity groups are. No other module of the library looks at the limit.
 //!
 //! The limit is spent in this order: one block, one frame and the parity; the window; further threads
 //! for blocks; and what lets one thread keep many workers busy.

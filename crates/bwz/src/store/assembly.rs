@@ -114,8 +114,8 @@ impl Assembly {
         (1..=header.offset.min(offset)).contains(&distance).then(|| (offset - distance, crc))
     }
 
-    /// Takes the next spans into `chunk`, up to the first whose source is lost. If that one comes
-    /// first, it passes all that follow at once, and fails.
+    /// Takes the next spans into `chunk`, and stops before one whose source is lost. If the very first
+    /// is lost, it moves on to the next that is not, and fails.
     fn take_spans(&mut self, start: usize, len: usize, chunk: &mut Chunk) -> Result<(), Error> {
         let (layout, mut loss) = (self.layout.clone(), None);
         let list = layout.list.as_ref().expect("only match blocks are assembled");
@@ -213,6 +213,10 @@ impl Assembler {
         };
         let is_within = heading.span().contains(&wanted.start);
         let start = if is_within { (wanted.start - heading.offset) as usize } else { 0 };
+        if start >= assembly.cursor.position {
+            // What was found lost in working ahead is no longer wanted.
+            assembly.failure.take_if(|error| error.is_loss());
+        }
         self.pipeline.resize(plan.chunks);
         while assembly.failure.is_none() && !self.pipeline.is_full() {
             let position = assembly.cursor.position.max(start);

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use crate::container::index::Index;
 use crate::io::{BufferedInput, Progress};
 use crate::store::{Store, Ticket};
+use crate::{Damage, Place};
 
 pub(super) struct ByIndex {
     index: Arc<Index>,
@@ -54,7 +55,11 @@ impl ByIndex {
             && (self.tickets.is_empty()
                 || self.tickets.len() < most && entry.offset < stop && store.has_room())
         {
-            self.tickets.push_back(store.request(source, entry.offset).expect("it is indexed"));
+            // The store goes by the index that was read first, and the file may have changed since.
+            let block = (self.number + self.tickets.len()) as u64 + 1;
+            let unknown = || Damage::Index.at(Place { block, offset: entry.record_at });
+            let ticket = store.request(source, entry.offset);
+            self.tickets.push_back(ticket.unwrap_or_else(|| Ticket::Ready(Err(unknown()))));
         }
         let ahead = blocks.get(self.number + self.tickets.len());
         self.progress.known_len = ahead.map_or(self.index.original_len, |entry| entry.offset);

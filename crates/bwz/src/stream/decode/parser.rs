@@ -39,10 +39,11 @@ pub(super) struct RecordParser {
     /// In salvage a record is consumed only if it is intact.
     pub purpose: Purpose,
     pub progress: Progress,
-    /// In salvage: the pages of member lists that have been met, each with its stream's offset.
+    /// If it was made for salvage: the pages of member lists that have been met, each with its stream's offset.
     pub member_pages: Vec<(u64, Vec<u8>)>,
     /// The closing annotations that have been met and not taken, each with its stream's span.
     pub closings: VecDeque<(Range<u64>, Vec<u8>)>,
+    keeps_pages: bool,
     reads_one_stream: bool,
     pub in_stream: bool,
     /// Where the current stream starts in the data of all streams.
@@ -66,6 +67,7 @@ impl RecordParser {
             progress,
             member_pages: Vec::new(),
             closings: VecDeque::new(),
+            keeps_pages: purpose == Purpose::Salvage,
             reads_one_stream,
             in_stream: false,
             stream_start: 0,
@@ -204,7 +206,7 @@ impl RecordParser {
                     (self.owes_trailer, self.progress.parity) =
                         (true, self.progress.parity.max(strength.percent));
                 }
-                Kind::Skippable(MEMBERS) if self.purpose == Purpose::Salvage => {
+                Kind::Skippable(MEMBERS) if self.keeps_pages => {
                     self.member_pages.push((self.stream_start, payload.to_vec()))
                 }
                 Kind::Skippable(CLOSING) if self.purpose != Purpose::Skim => {
