@@ -37,6 +37,8 @@ def tell(report: _native.Report) -> None:
         # Damage to the archive, which has cost these members.
         error.args = (f"{report.error}; {error}",)
     elif report.error is not None:
+        if failures:
+            vars(report.error)["failures"] = failures
         raise report.error from error
     if error is not None:
         raise error

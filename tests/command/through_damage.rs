@@ -222,7 +222,7 @@ fn a_tar_within_a_lost_member_replaces_no_earlier_member() {
     file[second.start + 100] ^= 1;
     here.write("t.bwz", file);
     let ran = here.run("cat t.bwz | bwz -x - -C o");
-    ran.says(2, "d/a: refused: it was found after damage").says(2, "members are lost from offset");
+    ran.says(2, "d/a: refused: it was found by a search").says(2, "members are lost from offset");
     assert_eq!(here.says("cat o/d/a o/d/c"), "new\nlast\n");
 }
 
@@ -250,4 +250,91 @@ fn a_temporary_file_that_fails_is_said_once() {
     ran.says(0, "a temporary file in /nowhere failed");
     assert_eq!(ran.stderr.lines().count(), 1);
     here.ok("TMPDIR=/nowhere bwz -qt --memory 8M a.bwz");
+}
+
+/// The block that is lost ends at each unit of the member's headers in turn.
+#[test]
+fn a_sparse_member_whose_header_is_lost_is_never_taken_for_a_whole_one() {
+    let here = Scratch::new();
+    for len in [4196, 5096, 5632] {
+        here.write("s", samples::random(4096, 1));
+        here.ok(&format!("truncate -s {len} s"));
+        for units in 1..5 {
+            here.write("a", samples::random((64 << 10) - 512 * (1 + units), 2));
+            let mut file = here.ok("bwz --block-size 64K -ac a s");
+            file[1000] ^= 1;
+            here.write("t.bwz", file);
+            let ran = here.run("rm -rf o; bwz -x t.bwz -C o");
+            match fs::read(here.path("o/s")) {
+                Ok(bytes) => assert!(bytes == here.read("s"), "{len}, {units}"),
+                Err(_) => _ = ran.says(2, "s: it is lost"),
+            }
+        }
+    }
+}
+
+#[test]
+fn the_index_finds_the_members_of_a_file_whose_first_sector_is_gone() {
+    let here = Scratch::with_text();
+    here.ok("cp a b; ln b c; echo last >d; bwz --block-size 64K --window 0 -a a b c d -o t.bwz");
+    here.ok("dd if=/dev/zero of=t.bwz bs=512 count=1 conv=notrunc status=none");
+    here.run("bwz -x t.bwz -C o --exclude b")
+        .says(2, "a: it is lost")
+        .says(2, "block 1 at offset 0");
+    here.ok("cmp b o/c; cmp d o/d");
+}
+
+#[test]
+fn a_link_to_a_file_right_after_the_last_gap_is_made() {
+    let here = Scratch::new();
+    here.write("a", samples::text(70_000, 1));
+    here.ok("echo kept >f; ln f g");
+    let mut file = here.ok("bwz --block-size 64K --window 0 -ac a f g");
+    file[1000] ^= 1;
+    here.write("t.bwz", file);
+    here.run("bwz -x t.bwz -C o --exclude f").says(2, "a: it is lost");
+    assert_eq!(here.says("cat o/g"), "kept\n");
+}
+
+#[test]
+fn a_tar_within_a_lost_member_leaves_no_file_and_overwrites_none() {
+    let here = Scratch::new();
+    here.ok("mkdir d; echo old >d/y; echo old >d/z; echo gone >d/x");
+    here.write("d/m", samples::random(200_000, 1));
+    here.ok("bwz -ac d | bwz -d >inner; mv inner d/b; rm d/m d/x; echo new >d/y; echo new >d/z");
+    let mut file = here.ok("bwz --block-size 64K --window 0 -ac d");
+    file[1000] ^= 1;
+    here.write("t.bwz", file);
+    here.ok("mkdir -p o/d; echo mine >o/d/y");
+    here.run("cat t.bwz | bwz -xf - -C o").says(2, "d/x: refused: it belongs to a tar within");
+    assert_eq!(here.says("ls o/d; cat o/d/y o/d/z"), "y\nz\nmine\nnew\n");
+}
+
+#[test]
+fn an_earlier_version_does_not_pass_for_a_lost_member() {
+    let here = Scratch::new();
+    here.ok("echo old >f; bwz -ac f | bwz -d | head -c 1024 >t.tar");
+    here.write("pad", samples::random(100_000, 1));
+    here.write("f", samples::random(200_000, 2));
+    here.ok("mv pad e; bwz -ac e f | bwz -d >>t.tar");
+    let mut file = here.ok("bwz --block-size 64K -c t.tar");
+    file[220_000] ^= 1;
+    here.write("t.bwz", file);
+    here.run("bwz -x t.bwz -C o").says(2, "f: it is lost");
+    assert_eq!(here.says("ls o"), "e\n");
+}
+
+#[test]
+fn bytes_that_are_gone_from_a_file_cost_only_their_block() {
+    let here = Scratch::new();
+    here.ok("mkdir d");
+    (100..200).for_each(|seed| here.write(format!("d/{seed}"), samples::random(3000, seed)));
+    let mut file = here.ok("bwz --block-size 64K --window 0 -ac d");
+    let members = members(&bwz::decompress(&file).unwrap());
+    let third = records(&file).into_iter().filter(|record| record.1).nth(2).unwrap().0;
+    file.drain(third.start + 500..third.start + 600);
+    here.write("t.bwz", &file);
+    here.run("bwz -x t.bwz -C o").says(2, "members are lost");
+    let (files, lost) = (unpacked(&here, &members), missing(&file));
+    assert!(members.iter().all(|it| files.contains_key(&it.name) != touches(&lost, &it.whole)));
 }

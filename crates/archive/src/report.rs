@@ -207,7 +207,8 @@ impl Cause {
     pub(crate) const NO_NAME: Self = Self::Refused("it has no name");
     pub(crate) const THROUGH_LINK: Self = Self::Refused("the path goes through a link");
     pub(crate) const DOUBTFUL: Self =
-        Self::Refused("it was found after damage, and may not take the name of an earlier member");
+        Self::Refused("it was found by a search after damage, so it replaces nothing");
+    pub(crate) const WITHIN_LOST: Self = Self::Refused("it belongs to a tar within a lost member");
 
     fn is_said_once(&self) -> bool {
         use Cause::*;

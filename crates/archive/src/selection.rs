@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::io::{self, Read};
 
-use bwz::internal::{Losses, NameKey};
+use bwz::internal::NameKey;
 use bwz::{Archive, Leftover, Member};
 
 use crate::patterns::Wildcards;
@@ -45,7 +45,8 @@ pub(crate) fn conclude(
     passed: Result<(), Error>,
     reporter: &mut Reporter,
 ) -> Result<(), Error> {
-    let Losses { damage, headers_from } = archive.survive_damage();
+    let losses = archive.losses();
+    let (damage, headers_from) = (losses.damage.take(), losses.headers_from);
     match passed {
         Err(Error::Archive(bwz::Error::AlreadyFailed)) if damage.is_some() => {}
         passed => passed?,

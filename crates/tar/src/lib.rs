@@ -31,6 +31,7 @@ pub use entry::{Entry, Region};
 pub use header::{find_header, is_header};
 pub use member::{Member, MemberKind, components, trimmed};
 pub use parser::{Parsed, Parser};
+pub use sparse::ends_sparse_headers;
 
 /// Headers and data come in units of this many bytes.
 pub const UNIT: usize = 512;

@@ -1,7 +1,7 @@
 //! The map of a sparse member, which every dialect gives as a series of offsets and lengths.
 
-use crate::header::unsigned;
-use crate::{Flaw, MAX_OFFSET, MAX_REGIONS, Region, UNIT};
+use crate::header::{NAME, TYPE_FLAG, is_header, text, unsigned};
+use crate::{Flaw, MAX_OFFSET, MAX_REGIONS, Member, Region, UNIT};
 
 pub(crate) const BAD_MAP: Flaw = "the map of a sparse member is wrong";
 pub(crate) const TOO_MANY_REGIONS: Flaw = "a sparse member has over 1,048,576 regions";
@@ -100,4 +100,19 @@ pub(crate) fn map_text(regions: &[Region]) -> Vec<u8> {
     }
     text.resize(text.len().next_multiple_of(UNIT), 0);
     text
+}
+
+/// Whether `unit` looks like the last before the data of `member`, if that were sparse: a map in pax
+/// format 1.0 that ends with the file, or a header of one of the other dialects.
+pub fn ends_sparse_headers(unit: &[u8; UNIT], member: &Member) -> bool {
+    if is_header(unit) {
+        let name = text(&unit[NAME]);
+        let is_own =
+            !name.is_empty() && (member.name.starts_with(name) || member.name.ends_with(name));
+        return is_own || unit[TYPE_FLAG] == b'S' || name.windows(9).any(|it| it == b"GNUSparse");
+    }
+    let lines = str::from_utf8(text(unit)).unwrap_or_default().lines();
+    let numbers: Option<Vec<u64>> = lines.map(|line| line.parse().ok()).collect();
+    matches!(numbers.as_deref(), Some(all @ [count, .., offset, len])
+        if (all.len() as u64 - 1) / 2 == *count && offset.checked_add(*len) == Some(member.size))
 }

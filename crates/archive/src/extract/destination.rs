@@ -168,6 +168,21 @@ impl Destination {
         }
     }
 
+    /// Whether anything has the name.
+    pub fn holds(&mut self, path: &LocalPath) -> bool {
+        self.parent_of(path, false).is_ok_and(|it| it.status_of(path.split().1, false).is_ok())
+    }
+
+    /// Removes what has been made at `path`, unless it is a directory. Returns whether there was any.
+    pub fn take_back(&mut self, path: &LocalPath) -> Result<bool, Cause> {
+        let origin = self.origins.get(&path.key()).copied().filter(|&origin| origin != DIRECTORY);
+        let Some((parent, _)) = origin.and_then(|origin| self.find_made(path, origin)) else {
+            return Ok(false);
+        };
+        parent.remove(path.split().1, false)?;
+        Ok(true)
+    }
+
     /// The directory of `path`, if that has been made here and still holds the file of `origin`.
     pub fn find_made(&mut self, path: &LocalPath, origin: u64) -> Option<(Arc<Directory>, FileId)> {
         self.origins.get(&path.key()).filter(|&&own| own == origin)?;

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::{BufRead, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use bwz::internal::{NameKey, Names, Pool, Provenance};
@@ -58,6 +59,8 @@ pub(super) struct Extractor<'a> {
     /// their contents from the archive at the end, unless a later member takes the path.
     lone_links: HashMap<NameKey, (u64, Ticket)>,
     spool: Spool,
+    /// The members that were found by a search after damage, by their offsets.
+    guessed: Vec<(u64, Vec<u8>)>,
     /// What is to be said of the current member.
     causes: Vec<Cause>,
 }
@@ -82,6 +85,7 @@ impl<'a> Extractor<'a> {
             directories: Directories::default(),
             lone_links: HashMap::new(),
             spool: Spool::default(),
+            guessed: Vec::new(),
             causes: Vec::new(),
         })
     }
@@ -96,17 +100,16 @@ impl<'a> Extractor<'a> {
             Ok(contents) => contents,
             Err(error) => {
                 self.names.add(listed);
-                return self.say(&listed.name, true, Err(error.into()));
+                return self.conclude(&listed.name, true, Err(error.into()));
             }
         };
         let (member, provenance) =
             (contents.member().entry.member.clone(), contents.member().provenance);
-        if provenance == Provenance::Search && self.names.get(&member.name).is_some() {
-            let made = match member.kind {
-                MemberKind::Folder => Ok(None),
-                _ => Err(Cause::DOUBTFUL.into()),
-            };
-            return self.say(&member.name, true, made);
+        if provenance == Provenance::Search && member.kind != MemberKind::Folder {
+            if self.is_taken(&member.name)? {
+                return self.say(&member.name, true, Err(Cause::DOUBTFUL.into()));
+            }
+            self.guessed.push((member.offset, member.name.clone()));
         }
         let target_origin = (member.kind == MemberKind::HardLink)
             .then(|| self.names.origin_of(&member.link_target));
@@ -135,8 +138,54 @@ impl<'a> Extractor<'a> {
         if provenance == Provenance::List && made.is_ok() {
             self.causes.push(Cause::HeaderDamaged);
         }
-        self.say(&member.name, !is_long, made)?;
+        self.conclude(&member.name, !is_long, made)?;
         self.queue.reporter.event(Event::Progress(member.end))
+    }
+
+    /// Whether there is a file of that name, or will be.
+    fn is_taken(&mut self, name: &[u8]) -> Result<bool, Error> {
+        let Ok(Some(path)) = self.path_of(name) else { return Ok(false) };
+        self.queue.wait_for(&path, &mut self.destination)?;
+        Ok(self.destination.holds(&path) || self.lone_links.contains_key(&path.key()))
+    }
+
+    /// Removes the file that an earlier member has made under `name`. Returns whether there was one.
+    fn take_back(&mut self, name: &[u8]) -> Result<bool, Failure> {
+        let Ok(Some(path)) = self.path_of(name) else { return Ok(false) };
+        self.queue.wait_for(&path, &mut self.destination)?;
+        if let Some((_, link)) = self.lone_links.remove(&path.key()) {
+            self.spool.discard(link);
+        }
+        Ok(self.destination.take_back(&path)?)
+    }
+
+    /// Removes the members in `span`, which have turned out not to be the archive's own.
+    pub fn disown(&mut self, span: Range<u64>) -> Result<(), Error> {
+        let first = self.guessed.partition_point(|&(offset, _)| offset < span.start);
+        for (_, name) in self.guessed.split_off(first) {
+            match self.take_back(&name) {
+                Ok(false) => {}
+                removed => self.say(&name, false, removed.and(Err(Cause::WITHIN_LOST.into())))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// [`say`](Self::say) for a member. If that is lost, no earlier version may pass for it.
+    fn conclude(
+        &mut self,
+        name: &[u8],
+        is_first: bool,
+        made: Result<Option<SmallFile>, Failure>,
+    ) -> Result<(), Error> {
+        if matches!(made, Err(Failure::Member(Cause::Damaged))) {
+            match self.take_back(name) {
+                Ok(_) => {}
+                Err(Failure::Member(cause)) => self.causes.push(cause),
+                Err(Failure::Fatal(error)) => return Err(error),
+            }
+        }
+        self.say(name, is_first, made)
     }
 
     fn path_of(&self, name: &[u8]) -> Result<Option<LocalPath>, Cause> {

@@ -88,7 +88,10 @@ pub fn extract(
     let mut selected = Selected::start(archive, selection);
     archive.survive_damage();
     let mut extract_members = || {
-        while let Some(member) = selected.next(archive)? {
+        loop {
+            let next = selected.next(archive)?;
+            archive.losses().false_spans.drain(..).try_for_each(|span| extractor.disown(span))?;
+            let Some(member) = next else { break };
             extractor.extract(&member, archive.open(&member).map_err(Error::from))?;
         }
         archive.finish()?;

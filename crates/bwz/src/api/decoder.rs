@@ -203,9 +203,10 @@ impl<R: Read> Decoder<R> {
             return Err(Error::AlreadyFailed);
         }
         self.at_hand.start = self.at_hand.end;
+        self.survival.iter_mut().for_each(|survival| survival.gap_start = None);
         let mut next = self.next_bytes();
         if let Err(Error::Damaged { needs_seeking, .. }) = &mut next {
-            *needs_seeking = self.parity() > 0 && !self.may_repair && !self.has_met_damage();
+            *needs_seeking = self.parity() > 0 && !self.can_seek();
         }
         if let Err(error) = &next {
             let state = std::mem::replace(&mut self.state, State::Failed);
@@ -281,7 +282,7 @@ impl<R: Read> Decoder<R> {
         if self.options.one_stream || self.is_plain {
             return Ok(None);
         }
-        let index = Index::read(&mut self.source, lists_skippable);
+        let index = Index::read_with(&mut self.source, lists_skippable, self.survival.is_some());
         let mut start = [0; 4];
         let is_damaged = match &index {
             Ok(Some(_)) => false,
@@ -343,6 +344,11 @@ impl<R: Read> Decoder<R> {
     pub(crate) fn is_near(&self, offset: u64) -> bool {
         let known_len = self.reader.as_ref().map_or(0, |reader| reader.progress().known_len);
         self.state != State::Failed && (self.earliest()..=known_len).contains(&offset)
+    }
+
+    /// Where the stream of the bytes at hand starts in the data.
+    pub(crate) fn stream_start(&self) -> u64 {
+        self.reader.as_ref().map_or(0, |reader| reader.progress().stream_start)
     }
 
     /// Whether the bytes at hand are the first of a stream.

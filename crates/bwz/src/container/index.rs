@@ -115,6 +115,15 @@ impl Index {
         source: &mut BufferedInput<impl Read>,
         lists_skippable: bool,
     ) -> Result<Option<Self>, Error> {
+        Self::read_with(source, lists_skippable, false)
+    }
+
+    /// With `may_lack_start`, the file's first bytes need not be a stream header.
+    pub fn read_with(
+        source: &mut BufferedInput<impl Read>,
+        lists_skippable: bool,
+        may_lack_start: bool,
+    ) -> Result<Option<Self>, Error> {
         let mut index = Self {
             compressed_len: source.len()?,
             skippable: lists_skippable.then(Vec::new),
@@ -122,7 +131,9 @@ impl Index {
         };
         let mut end = index.compressed_len;
         while end > 0 || index.streams == 0 {
-            let Some(start) = index.add_stream(source, end)? else { return Ok(None) };
+            let Some(start) = index.add_stream(source, end, may_lack_start)? else {
+                return Ok(None);
+            };
             end = start;
         }
         index.blocks.reverse();
@@ -184,6 +195,7 @@ impl Index {
         &mut self,
         source: &mut BufferedInput<impl Read>,
         end: u64,
+        may_lack_start: bool,
     ) -> Result<Option<u64>, Error> {
         let Some(mut end) = before_padding(source, end)? else { return Ok(None) };
         // What the page before must say its offset is; nothing if it is the last.
@@ -222,7 +234,7 @@ impl Index {
             (end.saturating_sub(STREAM_HEADER.len() as u64), [0; STREAM_HEADER.len()]);
         if due_offset != Some(0)
             || !source.read_exact_at(start, &mut header)?
-            || header != STREAM_HEADER
+            || header != STREAM_HEADER && !(may_lack_start && end == STREAM_HEADER.len() as u64)
         {
             return Ok(None);
         }

@@ -24,13 +24,17 @@ pub(super) fn build(
             targets.insert(NameKey::of(&member.link_target));
         }
         let node = tree.add(Some(member));
-        first_found = first_found.or(archive.has_searched().then_some(node));
+        first_found = first_found.or(archive.losses().headers_from.map(|_| node));
     }
     let (members, mut names) = (1..tree.nodes.len(), Names::default());
     let mut builder =
         Builder { tree, strip_components, origins: HashMap::new(), lone_links: HashMap::new() };
     for node in members {
         let member = builder.tree.member(node);
+        if archive.losses().false_spans.iter().any(|span| span.contains(&member.offset)) {
+            reporter.problem(&member.name, Cause::WITHIN_LOST)?;
+            continue;
+        }
         let is_doubtful =
             first_found.is_some_and(|first| node >= first) && names.get(&member.name).is_some();
         let target_origin = (member.kind == MemberKind::HardLink)

@@ -46,7 +46,7 @@ impl Preview {
         archive.select(None::<Vec<u8>>);
         archive.survive_damage();
         let tree = builder::build(archive, exclude, options.strip_components, &mut reporter)?;
-        let losses = archive.survive_damage();
+        let losses = std::mem::take(archive.losses());
         let causes = (losses.headers_from.map(Cause::NamesDamaged))
             .or(archive.leftover().map(Cause::AfterEnd));
         reporter.problems(b"", causes.into_iter().collect())?;

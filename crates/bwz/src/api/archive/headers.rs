@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, Read};
 
-use bwz_tar::{Entry, Member, MemberKind, Parsed, Parser, UNIT, find_header};
+use bwz_tar::{Entry, Member, MemberKind, Parsed, Parser, UNIT, ends_sparse_headers, find_header};
 
 use crate::{Decoder, Error};
 
@@ -120,6 +120,9 @@ pub(super) fn search_entry(decoder: &mut Decoder<impl Read>) -> Result<Option<En
                 let offset = decoder.position() - UNIT as u64;
                 let mut parser = Parser::new(offset);
                 match parser.feed(&mut &recent[at..at + UNIT]) {
+                    Ok(Some(Parsed::Entry(entry))) if may_lack_a_header(&entry.member) => {
+                        decoder.move_to(entry.member.end).map(|()| None)
+                    }
                     Ok(Some(Parsed::Entry(entry))) => Ok(Some(*entry)),
                     Ok(None) => parse_on(decoder, parser, offset),
                     Ok(Some(Parsed::End)) | Err(_) => Ok(None),
@@ -128,8 +131,7 @@ pub(super) fn search_entry(decoder: &mut Decoder<impl Read>) -> Result<Option<En
             Err(error) => Err(error),
         };
         match parsed {
-            Ok(Some(entry)) if !may_lack_a_header(&entry.member) => return Ok(Some(entry)),
-            Ok(Some(entry)) => decoder.move_to(entry.member.end)?,
+            Ok(Some(entry)) => return Ok(Some(entry)),
             Ok(None) | Err(Error::Tar { .. }) => {}
             Err(error) if !decoder.has_survived(&error) => return Err(error),
             Err(_) if !decoder.pass_gap() => return Ok(None),
@@ -149,12 +151,31 @@ fn may_lack_a_header(member: &Member) -> bool {
 }
 
 /// What the member list knows of a member whose headers are lost; `None` if that does not tell where
-/// its bytes lie. A sparse member takes fewer units than its size, or has more headers than its names need.
-pub(super) fn listed_entry(member: &Member) -> Option<Entry> {
-    let stored_len = member.size.checked_next_multiple_of(UNIT as u64)?;
-    let header_len = member.end.checked_sub(member.offset)?.checked_sub(stored_len)?;
-    let names_len = member.name.len() + member.link_target.len();
-    let most = if member.size == 0 { u64::MAX } else { (3 * UNIT + names_len) as u64 };
-    ((UNIT as u64..=most).contains(&header_len) && member.kind != MemberKind::Other)
-        .then(|| Entry { member: member.clone(), ..Entry::default() })
+/// its bytes lie.
+///
+/// The list does not say whether a member is sparse. If it is, fewer bytes are stored than its size
+/// says. Its span is then either too short, or the bytes that seem to be its first are the last of its
+/// headers.
+pub(super) fn listed_entry(
+    decoder: &mut Decoder<impl Read>,
+    member: &Member,
+) -> Result<Option<Entry>, Error> {
+    let stored_len = member.size.checked_next_multiple_of(UNIT as u64);
+    let start = stored_len.and_then(|len| member.end.checked_sub(len));
+    let is_after_header = |start: &u64| start.saturating_sub(member.offset) >= UNIT as u64;
+    let Some(start) = start.filter(is_after_header).filter(|_| member.kind != MemberKind::Other)
+    else {
+        return Ok(None);
+    };
+    for offset in (start..member.end.min(start + bwz_tar::MAX_HEADERS_LEN as u64)).step_by(UNIT) {
+        // The zeros that fill the last unit may be lost though the contents are not.
+        let mut unit = [0; UNIT];
+        let len = (start + member.size - offset).min(UNIT as u64) as usize;
+        decoder.move_to(offset)?;
+        decoder.read_exact(&mut unit[..len])?;
+        if ends_sparse_headers(&unit, member) {
+            return Ok(None);
+        }
+    }
+    Ok(Some(Entry { member: member.clone(), ..Entry::default() }))
 }

@@ -8,6 +8,7 @@ mod shared;
 use std::collections::{HashSet, VecDeque};
 use std::fmt;
 use std::io::{BufRead, Read};
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use bwz_tar::{Entry, Member, MemberKind};
@@ -92,6 +93,11 @@ pub struct Losses {
     pub damage: Option<Error>,
     /// Where in the tar headers were first lost that no list makes up for.
     pub headers_from: Option<u64>,
+    /// Spans of the tar whose members a search had found, and which have turned out to be those of a
+    /// tar within a lost member: their end mark came before the archive's.
+    pub false_spans: Vec<Range<u64>>,
+    /// Where the last search ended.
+    found_at: u64,
 }
 
 /// Where the next member comes from.
@@ -217,7 +223,7 @@ impl<R: Read> Archive<R> {
             Some(entry) => (entry, known),
             None => match self.read_listed_entry(member) {
                 Err(error) if self.goes_on_after(&error) => {
-                    (listed_entry(member).ok_or(error)?, Provenance::List)
+                    (listed_entry(&mut self.decoder, member)?.ok_or(error)?, Provenance::List)
                 }
                 entry => (entry?, known),
             },
@@ -278,20 +284,23 @@ impl<R: Read> Archive<R> {
         unreported.flatten().map_or(Ok(()), Err)
     }
 
-    /// Makes this pass go on after damage. Reading a member then fails only if its own bytes are
-    /// lost. A second call returns what the pass has met.
+    /// Makes this pass go on after damage. Reading a member then fails only if its own bytes are lost.
     #[doc(hidden)]
-    pub fn survive_damage(&mut self) -> Losses {
+    pub fn survive_damage(&mut self) {
         self.decoder.survive_damage();
-        match self.pass.losses.replace(Losses::default()) {
-            Some(losses) => Losses { damage: self.decoder.take_damage(), ..losses },
-            None => Losses::default(),
-        }
+        self.pass.losses.get_or_insert_default();
+    }
+
+    /// What the pass has met since [`survive_damage`](Self::survive_damage).
+    #[doc(hidden)]
+    pub fn losses(&mut self) -> &mut Losses {
+        let losses = self.pass.losses.get_or_insert_default();
+        losses.damage = losses.damage.take().or(self.decoder.take_damage());
+        losses
     }
 
     /// Whether this pass has lost headers, so that the members since come from a search.
-    #[doc(hidden)]
-    pub fn has_searched(&self) -> bool {
+    fn has_searched(&self) -> bool {
         self.pass.losses.as_ref().is_some_and(|it| it.headers_from.is_some())
     }
 
@@ -371,13 +380,23 @@ impl<R: Read> Archive<R> {
             true => read_entry(&mut self.decoder, offset),
             false => self.read_next_entry(),
         };
-        match next {
-            Ok(None) | Err(Error::Tar { .. }) if has_searched => {}
-            Err(error) if self.goes_on_after(&error) => {}
+        let has_ended = match next {
+            Ok(None) if has_searched => !self.ignores_zeros,
+            Err(Error::Tar { .. }) if has_searched => false,
+            Err(error) if self.goes_on_after(&error) => false,
             next => return next,
+        };
+        let found = search_entry(&mut self.decoder)?;
+        let losses = self.pass.losses.get_or_insert_default();
+        losses.headers_from.get_or_insert(offset);
+        if let Some(entry) = &found {
+            let start = std::mem::replace(&mut losses.found_at, entry.member.offset);
+            // A further stream may bring a further tar.
+            if has_ended && self.decoder.stream_start() <= start {
+                losses.false_spans.push(start..offset);
+            }
         }
-        self.pass.losses.get_or_insert_default().headers_from.get_or_insert(offset);
-        search_entry(&mut self.decoder)
+        Ok(found)
     }
 
     fn read_next_entry(&mut self) -> Result<Option<Entry>, Error> {
@@ -387,8 +406,9 @@ impl<R: Read> Archive<R> {
         match read_after_end(&mut self.decoder, self.ignores_zeros, &mut self.pass.leftover) {
             Err(error) if self.goes_on_after(&error) => {
                 let (offset, found) = (self.pass.next_offset, search_entry(&mut self.decoder)?);
-                self.pass.losses.get_or_insert_default().headers_from =
-                    found.as_ref().map(|_| offset);
+                if let (Some(losses), Some(entry)) = (&mut self.pass.losses, &found) {
+                    (losses.headers_from, losses.found_at) = (Some(offset), entry.member.offset);
+                }
                 Ok(found)
             }
             Err(error @ Error::Damaged { .. }) if !self.ignores_zeros => {

@@ -7,14 +7,16 @@
 use std::io::Read;
 
 use super::{Decoder, State};
-use crate::api::format_reader::Streams;
-use crate::{Damage, Error};
+use crate::api::format_reader::{FormatReader, Streams};
+use crate::stream::Purpose;
+use crate::{Damage, Error, Format, Place};
 
 #[derive(Default)]
 pub(super) struct Survival {
     first: Option<Error>,
     last: Option<Error>,
-    /// While no bytes have come since the last damage: where the stream then started in the data.
+    /// `Some` from a damage until bytes come again. It holds the offset in the data at which the
+    /// damaged stream starts, to tell whether those bytes belong to another.
     pending: Option<u64>,
     /// Where the gap before the bytes at hand starts.
     pub gap_start: Option<u64>,
@@ -24,6 +26,29 @@ pub(super) struct Survival {
 impl<R: Read> Decoder<R> {
     pub(crate) fn survive_damage(&mut self) {
         self.survival.get_or_insert_default();
+        // An index that was refused for the file's first bytes is now good enough.
+        self.index.take_if(|index| index.is_none());
+        // Without an index, bytes may be missing, so a record's length may reach into the next. A
+        // reader for salvage checks each record before it moves past it.
+        if !self.is_plain
+            && self.can_seek()
+            && matches!(self.load_index(), Ok(None))
+            && matches!(self.changes(), Ok(None))
+        {
+            let mut start = [0; 16];
+            let is_read = self.source.read_exact_at(0, &mut start).is_ok();
+            if is_read && Format::of(&start) == Some(Format::Bwz) {
+                self.source.seek_to(0);
+                self.reader = Some(FormatReader::new(
+                    Format::Bwz,
+                    &self.store,
+                    &self.options,
+                    Purpose::Salvage,
+                ));
+                (self.at_hand, self.state, self.deferred) = (0..0, State::Reading, None);
+                self.leave_gap();
+            }
+        }
         if let Some(error) = self.deferred.take() {
             self.state = State::Failed;
             if let Err(error) = self.survive(error) {
@@ -68,7 +93,17 @@ impl<R: Read> Decoder<R> {
     }
 
     /// Finds the way on after `error`, or else fails with it. An index is trusted before a search.
-    pub(super) fn survive(&mut self, error: Error) -> Result<(), Error> {
+    pub(super) fn survive(&mut self, mut error: Error) -> Result<(), Error> {
+        let may_be_start = matches!(error, Error::Foreign { looks_like: None });
+        if may_be_start
+            && self.survival.is_some()
+            && self.can_seek()
+            && self.load_index()?.is_some()
+        {
+            error = Damage::Header.at(Place::START);
+            self.reader =
+                Some(FormatReader::new(Format::Bwz, &self.store, &self.options, Purpose::Decode));
+        }
         let Some(survival) = self.survival.as_mut().filter(|_| error.is_loss()) else {
             return Err(error);
         };
@@ -96,8 +131,9 @@ impl<R: Read> Decoder<R> {
         let wanted = end.max(self.position);
         survival.gap_start = (wanted < self.at_hand.start).then_some(wanted);
         let Some(stream_start) = survival.pending.take() else { return };
-        // A `.bz2` states no offsets, and those of a `.bwz` count from its own stream's start. If no
-        // byte seems lost, only a record whose header was intact is sure to have held none.
+        // A `.bz2` states no offsets, and those of a `.bwz` count from its own stream's start. If the
+        // offsets show no gap, that is believed only of a damaged payload: behind a damaged header,
+        // the end of one stream and the start of the next may both be gone.
         let is_payload =
             matches!(survival.last, Some(Error::Damaged { damage: Damage::Checksum { .. }, .. }));
         let is_certain = matches!(reader.streams, Streams::Bwz(_))
