@@ -412,3 +412,16 @@ fn what_cannot_be_mounted_is_explained() {
         assert!(!is_mounted(&here), "{line}");
     }
 }
+
+#[test]
+fn what_was_mounted_there_before_stays() {
+    if can_mount() && root_can("mkdir m && mount -t tmpfs none m && umount m") {
+        let here = Scratch::with_text();
+        here.ok("bwz -a a; mkdir m; mount -t tmpfs none m; echo kept >m/f");
+        let mut server = here.spawn("exec bwz --mount -f a.tar.bwz m");
+        wait_until(|| here.path("m/a").exists());
+        here.ok("umount -l m");
+        server.wait().unwrap();
+        assert_eq!(here.run("cat m/f; umount -l m").text(), "kept\n");
+    }
+}

@@ -99,6 +99,8 @@ impl<'a, R: Read + Seek + Send + 'static> Contents<'a, R> {
 
     fn open(&self, node: usize, member: &Member) -> Result<Arc<OpenMember>, Error> {
         const MAX_RECENT: usize = 32;
+        /// The map of one sparse member may take many megabytes.
+        const MAX_REGIONS: usize = 1 << 16;
         let mut recent = lock(&self.recent);
         let known = recent.iter().position(|it| it.0 == node).and_then(|at| recent.remove(at));
         drop(recent);
@@ -110,6 +112,11 @@ impl<'a, R: Read + Seek + Send + 'static> Contents<'a, R> {
         let mut recent = lock(&self.recent);
         recent.truncate(MAX_RECENT - 1);
         recent.push_front((node, open.clone()));
+        while recent.len() > 2
+            && recent.iter().map(|(_, open)| open.region_count()).sum::<usize>() > MAX_REGIONS
+        {
+            recent.pop_back();
+        }
         Ok(open)
     }
 

@@ -11,6 +11,8 @@ mod queue;
 mod requests;
 
 use std::io::{self, Read, Seek};
+use std::mem::ManuallyDrop;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
 use std::thread;
 
@@ -58,9 +60,12 @@ pub fn serve<R: Read + Seek + Send + 'static>(
         start().map_err(Error::Failed)?;
         // Fewer threads do the same work.
         let _ = (1..threads).try_for_each(|_| start().map(drop));
-        let (mut session, point) = mount_point::mount(Requests::new(preview, &queue), directory)?;
+        let (session, point) = mount_point::mount(Requests::new(preview, &queue), directory)?;
+        // When dropped, fuser 0.16 unmounts the path once more, whatever is mounted there by then.
+        let mut session = ManuallyDrop::new(session);
         on_mounted(&point);
-        let served = session.run().map_err(Error::Failed);
-        served.and(point.unmount().map_err(Error::Failed))
+        let served = catch_unwind(AssertUnwindSafe(|| session.run()));
+        let unmounted = point.unmount();
+        served.unwrap_or_else(|panic| resume_unwind(panic)).and(unmounted).map_err(Error::Failed)
     })
 }

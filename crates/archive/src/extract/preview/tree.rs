@@ -81,6 +81,8 @@ impl Node {
 }
 
 pub(super) struct Tree {
+    /// How many directories have no member.
+    implied: usize,
     pub nodes: Vec<Node>,
     /// The directory that the last path lay in, which the next one mostly does too.
     latest: (Vec<u8>, usize),
@@ -88,7 +90,7 @@ pub(super) struct Tree {
 
 impl Tree {
     pub fn new() -> Self {
-        Self { nodes: vec![Node::default()], latest: (Vec::new(), 0) }
+        Self { implied: 0, nodes: vec![Node::default()], latest: (Vec::new(), 0) }
     }
 
     /// Makes a node that has no name yet.
@@ -116,6 +118,7 @@ impl Tree {
 
     /// The directory that `path` lies in. Missing ones on the way are made.
     pub fn parent_of(&mut self, path: &LocalPath) -> Result<usize, Cause> {
+        const SPARE_IMPLIED: usize = 1 << 18;
         let (parent, _) = path.split();
         if self.latest.0 != parent {
             let mut directory = 0;
@@ -126,7 +129,16 @@ impl Tree {
                         return Err(Cause::THROUGH_LINK);
                     }
                     Some(_) => return Err(refusal(Errno::NOTDIR)),
+                    // One long name can imply thousands. Every member has its node by now.
+                    None if self.implied
+                        >= SPARE_IMPLIED + 4 * (self.nodes.len() - self.implied) =>
+                    {
+                        return Err(Cause::Refused(
+                            "too many directories have no member of their own",
+                        ));
+                    }
                     None => {
+                        self.implied += 1;
                         let node = self.add(None);
                         self.enter(directory, name, node, None).map(|()| node)?
                     }

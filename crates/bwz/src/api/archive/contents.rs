@@ -46,6 +46,11 @@ impl OpenMember {
         Arc::new(Self { regions: placed.collect(), entry, provenance })
     }
 
+    /// How many regions of data it has.
+    pub fn region_count(&self) -> usize {
+        self.regions.len()
+    }
+
     /// Whether it is a sparse member with any hole.
     pub fn has_holes(&self) -> bool {
         self.regions.first().map_or(0, |(region, _)| region.len) < self.entry.member.size
