@@ -127,7 +127,8 @@ fn a_new_deflate_stream_is_recompressed_however_long() {
     if has("gzip") {
         let here = Scratch::new();
         here.write("a", samples::text(9 << 20, 1));
-        here.ok("(echo plain; head -c 99999 a | tr a b | gzip) >old; gzip -1 <a | cat old - >new");
+        here.write("b", samples::text(100_000, 2));
+        here.ok("(echo plain; gzip <b) >old; gzip -1 <a | cat old - >new");
         let alone = here.ok("bwz -1 --recompress -c new").len();
         here.ok("bwz -1 --recompress new --base old; bwz -dc new.bwz | cmp - new");
         assert!(here.read("new.bwz").len() < alone && alone < here.read("new").len() * 9 / 10);
