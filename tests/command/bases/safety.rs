@@ -184,19 +184,25 @@ fn a_file_with_a_base_is_never_joined_in_silence() {
 }
 
 #[test]
-fn a_change_that_no_crc_can_see_is_found_by_the_hash() {
+fn a_change_that_no_crc_can_see_is_found_by_the_sum_or_the_hash() {
     let here = Scratch::new();
     here.write("a", samples::random(3 << 20, 1));
     here.ok("bwz -ac a | bwz -d >tar; rm a");
     // gzip's trailer has the record's CRC-32.
-    let with_record = |record: &[u8]| {
-        let (mut tar, gzip) = (here.read("tar"), samples::deflated::gzip(record, 1));
-        tar[9000..][..10].copy_from_slice(&[record, &gzip[gzip.len() - 8..][..4]].concat());
+    let with_records = |records: [&[u8]; 2]| {
+        let mut tar = here.read("tar");
+        for (at, record) in [9000, 9400].into_iter().zip(records) {
+            let gzip = samples::deflated::gzip(record, 1);
+            tar[at..][..10].copy_from_slice(&[record, &gzip[gzip.len() - 8..][..4]].concat());
+        }
         tar
     };
-    here.write("old", with_record(b"pay 10"));
+    here.write("old", with_records([b"pay 10", b"get 20"]));
     here.ok("bwz old --base old -o new.bwz; bwz -t new.bwz");
-    here.write("old", with_record(b"pay 99"));
+    here.write("old", with_records([b"pay 99", b"get 20"]));
+    here.run("bwz -dc --range 9000:10 new.bwz").says(2, "has changed");
+    // A swap changes neither a CRC nor a sum.
+    here.write("old", with_records([b"get 20", b"pay 10"]));
     for line in [
         "bwz -t new.bwz",
         "bwz -d new.bwz",

@@ -63,7 +63,7 @@ fn head(input: &mut Input, at: usize, offset: usize) -> [usize; 5] {
 
 fn patch(mut input: Input, numbers: [usize; 5], base: &[u8], features: &mut Features) -> Vec<u8> {
     let [n, copies, differences, literals, s] = numbers;
-    let [mut crcs, mut copies, mut differences, mut literals] =
+    let [mut checks, mut copies, mut differences, mut literals] =
         [4 * n.div_ceil(1 << s), copies, differences, literals].map(|len| Input(input.take(len)));
     let count = copies.size();
     let [gaps, lengths, steps] =
@@ -94,6 +94,9 @@ fn patch(mut input: Input, numbers: [usize; 5], base: &[u8], features: &mut Feat
         at += 1;
     }
     assert!(at <= n && (16..=22).contains(&s));
-    bytes.chunks(1 << s).for_each(|span| assert_eq!(crc(span), crcs.little_endian(4)));
+    for span in bytes.chunks(1 << s) {
+        let terms = span.iter().enumerate().map(|(at, &byte)| u64::from(byte) << (8 * (at % 4)));
+        assert_eq!((crc(span) + terms.sum::<u64>()) % (1 << 32), checks.little_endian(4));
+    }
     bytes
 }

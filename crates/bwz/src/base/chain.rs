@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use bwz_delta::Origin;
 
+use super::check::Check;
 use super::directory::{Directory, Part, Place};
 use super::patch::{HEAD_LEN, Head, MAX_SHIFT, Patch};
 use super::source::{Loss, Request, Source, fetch};
@@ -165,10 +166,10 @@ impl Chain<'_> {
         let mut losses = Vec::new();
         let (mut inner, mut whole) = (wanted.clone(), Vec::new());
         // A checksum can be tested only on all its bytes. That may reach beyond either end.
-        for (span, crc) in checks.iter().filter(|_| !self.is_vouched_for) {
+        for (span, check) in checks.iter().filter(|_| !self.is_vouched_for) {
             if span.start < wanted.start || span.end > wanted.end {
                 whole.resize((span.end - span.start) as usize, 0);
-                let lost = self.read_checked(span.start, &mut whole, &[(span.clone(), *crc)])?;
+                let lost = self.read_checked(span.start, &mut whole, &[(span.clone(), *check)])?;
                 let part = span.start.max(wanted.start)..span.end.min(wanted.end);
                 buffer[within(&part, at)].copy_from_slice(&whole[within(&part, span.start)]);
                 losses.extend(lost.iter().filter_map(|loss| loss.moved(part.clone(), part.start)));
@@ -227,11 +228,11 @@ impl Chain<'_> {
     ) -> Result<Vec<Loss>, Error> {
         let mut losses = self.read_unchecked(at, buffer)?;
         let end = at + buffer.len() as u64;
-        for (span, crc) in checks.iter().filter(|(span, _)| at <= span.start && span.end <= end) {
+        for (span, check) in checks.iter().filter(|(span, _)| at <= span.start && span.end <= end) {
             let cause = match losses.iter().find_map(|loss| loss.moved(span.clone(), 0)) {
                 Some(_) if self.is_vouched_for => continue,
                 Some(loss) => loss.cause,
-                None if crc32fast::hash(&buffer[within(span, at)]) == *crc => continue,
+                None if Check::of(&buffer[within(span, at)]) == *check => continue,
                 None => (self.mismatch)().into(),
             };
             losses.push(Loss { span: span.clone(), cause });

@@ -20,6 +20,7 @@
 
 mod bases;
 mod chain;
+mod check;
 mod directory;
 mod extents;
 mod file;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use bwz_delta::{Changes, Sections};
 use byteorder::{ByteOrder, LittleEndian};
 
+use super::check::Check;
 use super::identity::MAX_LEN;
 
 pub(super) const MARKER: [u8; 4] = [0xb7, 0x5a, 0xde, 0x17];
@@ -117,9 +118,9 @@ impl Patch {
     pub fn checks(&self, range: Range<u64>) -> impl Iterator<Item = (Range<u64>, u32)> {
         let Head { offset, len, shift, .. } = self.head;
         let first = (range.start.saturating_sub(offset) >> shift) as usize;
-        let all = self.checks.iter().enumerate().skip(first).map(move |(number, &crc)| {
+        let all = self.checks.iter().enumerate().skip(first).map(move |(number, &check)| {
             let start = (number as u64) << shift;
-            (offset + start..offset + (start + (1 << shift)).min(len.into()), crc)
+            (offset + start..offset + (start + (1 << shift)).min(len.into()), check)
         });
         all.take_while(move |(span, _)| span.start < range.end)
     }
@@ -128,7 +129,7 @@ impl Patch {
 /// The checksums of a patch's contents, in the shortest spans until it is known how long they should be.
 #[derive(Default)]
 pub(super) struct Checksums {
-    spans: Vec<crc32fast::Hasher>,
+    spans: Vec<Check>,
     len: usize,
 }
 
@@ -165,7 +166,7 @@ impl Checksums {
         };
         let mut list = Vec::with_capacity(head.list_len());
         for spans in self.spans.chunks(1 << (head.shift - MIN_SHIFT)) {
-            let mut joined = crc32fast::Hasher::new();
+            let mut joined = Check::default();
             spans.iter().for_each(|span| joined.combine(span));
             list.extend(joined.finalize().to_le_bytes());
         }

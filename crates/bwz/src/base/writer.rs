@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use bwz_delta::{Base, CHUNK_LEN, Differ, Draft, Origin, PAGE_LEN};
 
+use super::check::Check;
 use super::directory;
 use super::file::Codec;
 use super::identity::{ChangesStatement, Reference};
@@ -138,7 +139,7 @@ impl ChangeWriter {
             .and_then(|head| Patch::parse(head, list, self.reference.contents.len))
             .ok_or_else(Error::failed_verification)?;
         for (span, stored) in patch.checks(0..u64::MAX) {
-            let mut crc = crc32fast::Hasher::new();
+            let mut check = Check::default();
             let (start, end) = ((span.start - head.offset) as u32, (span.end - head.offset) as u32);
             for start in (start..end).step_by(CHUNK_LEN) {
                 let range = start..end.min(start + CHUNK_LEN as u32);
@@ -154,10 +155,10 @@ impl ChangeWriter {
                     let byte = &mut self.chunk[(at - start) as usize];
                     *byte = byte.wrapping_add(difference);
                 }
-                crc.update(&self.chunk);
+                check.update(&self.chunk);
                 self.chunk.clear();
             }
-            if crc.finalize() != stored {
+            if check.finalize() != stored {
                 return Err(Error::failed_verification());
             }
         }
