@@ -25,4 +25,5 @@ mod signals;
 mod stand_in;
 mod streams;
 mod through_damage;
+mod together;
 mod unpacking;

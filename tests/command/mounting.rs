@@ -16,12 +16,12 @@ use crate::beside_tar::{for_each_seed, make_tar, tree};
 use crate::scratch::*;
 use crate::through_damage::{grow, members, records};
 
-fn can_mount() -> bool {
+pub fn can_mount() -> bool {
     root_can("test -c /dev/fuse && test -w /dev/fuse && unshare -m true")
 }
 
 /// An archive on the directory `m`.
-struct Mounted<'a> {
+pub struct Mounted<'a> {
     here: &'a Scratch,
     server: Child,
 }
@@ -29,11 +29,16 @@ struct Mounted<'a> {
 impl<'a> Mounted<'a> {
     #[track_caller]
     fn new(here: &'a Scratch, words: &str) -> Self {
+        Self::or_refusal(here, words).unwrap_or_else(|refusal| panic!("{}", refusal.stderr))
+    }
+
+    #[track_caller]
+    pub fn or_refusal(here: &'a Scratch, words: &str) -> Result<Self, Ran> {
         here.ok("mkdir -p m");
         let mut server = here.spawn(&format!("exec bwz --mount {words} m 2>said"));
         wait_until(|| is_mounted(here) || server.try_wait().unwrap().is_some());
-        assert!(is_mounted(here), "{}", here.says("cat said"));
-        Self { here, server }
+        let mounted = Self { here, server };
+        if is_mounted(here) { Ok(mounted) } else { Err(mounted.end_by("true")) }
     }
 
     /// Runs a line that makes the server end, which must leave no mount.
@@ -48,7 +53,7 @@ impl<'a> Mounted<'a> {
 
     /// Lazily, since another test's child may hold a copy of a descriptor for a moment.
     #[track_caller]
-    fn unmount(self) -> Ran {
+    pub fn unmount(self) -> Ran {
         self.end_by("umount -l m")
     }
 }
