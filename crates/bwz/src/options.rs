@@ -15,6 +15,8 @@ pub(crate) struct Budget {
     pub memory_limit: Option<u64>,
     /// How much of the limit a plan has set aside already.
     pub reserved: u64,
+    /// For a share of the limit: how many further bytes are set aside with each that it gains.
+    pub reserved_per_byte: u64,
 }
 
 /// Which methods and filters an encoder may use. The table of levels says what follows from it.

@@ -68,9 +68,11 @@ impl ChainPlan {
         let (needed, limit) =
             (job.least() + budget.reserved, budget.memory_limit.unwrap_or(u64::MAX));
         let spare = limit.checked_sub(needed).ok_or(Error::MemoryLimit { needed, limit })?;
-        // A share is what a limit leaves after the rest, so that an error can state the whole need.
-        let share = |bytes: u64| Budget {
+        // A share is what a limit leaves after the rest, so that an error can state the whole need. It
+        // gets at least one in `divisor` of any more bytes.
+        let share = |bytes: u64, divisor: u64| Budget {
             reserved: limit.saturating_sub(bytes),
+            reserved_per_byte: divisor - 1,
             memory_limit: Some(limit),
             ..budget
         };
@@ -78,9 +80,9 @@ impl ChainPlan {
         let for_decoders = spare / 2 - more * job.file_memory;
         let extents = (ROOT_EXTENT_BYTES + job.changes_len).min(MAX_CACHE_BYTES);
         Ok(Self {
-            own: share(job.own_memory + spare / 8),
+            own: share(job.own_memory + spare / 8, 8),
             decoders: 1 + more as usize,
-            decoder: share(job.file_memory + for_decoders / (1 + more)),
+            decoder: share(job.file_memory + for_decoders / (1 + more), 4 * MAX_DECODERS),
             extent_bytes: LEAST_EXTENT_BYTES + extents.min(spare / 4),
             patch_bytes: LEAST_PATCH_BYTES + (spare / 8).min(MAX_CACHE_BYTES),
         })

@@ -78,7 +78,10 @@ impl Budget {
     fn check(self, block_len: usize) -> Result<(), Error> {
         let needed = needed(block_len) + self.reserved;
         match self.memory_limit {
-            Some(limit) if needed > limit => Err(Error::MemoryLimit { needed, limit }),
+            Some(limit) if needed > limit => {
+                let needed = needed + (needed - limit) * self.reserved_per_byte;
+                Err(Error::MemoryLimit { needed, limit })
+            }
             _ => Ok(()),
         }
     }
@@ -123,7 +126,7 @@ mod tests {
 
     #[test]
     fn a_limit_takes_threads_away_before_it_refuses() {
-        let budget = |limit| Budget { threads: 8, memory_limit: Some(limit), reserved: 0 };
+        let budget = |limit| Budget { threads: 8, memory_limit: Some(limit), ..Budget::default() };
         let capacity = |limit| budget(limit).blocks(8 << 20, |_| 0);
         assert_eq!(capacity(1 << 30).unwrap(), Capacity { threads: 8, blocks: 13 });
         assert_eq!(capacity(180 << 20).unwrap().threads, 3);
@@ -142,7 +145,10 @@ mod tests {
             let job = ReadJob { block_len, has_frames, window: 1 << 27, ..ReadJob::default() };
             let threads = rng.usize(1..70);
             let plan = |limit| {
-                ReadPlan::new(Budget { threads, memory_limit: Some(limit), reserved: 0 }, &job)
+                ReadPlan::new(
+                    Budget { threads, memory_limit: Some(limit), ..Budget::default() },
+                    &job,
+                )
             };
             assert!(plan(least - 1).is_err());
             assert!(plan(least + (rng.u64(..1 << 32) >> rng.u8(..33))).is_ok(), "{job:?}");

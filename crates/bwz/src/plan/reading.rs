@@ -118,10 +118,10 @@ pub(crate) fn repairing(
     first_bytes: u64,
     thread_bytes: u64,
 ) -> Result<(usize, Budget), Error> {
-    /// Further threads get at most this share of the limit.
+    /// Further threads get at most this share of what is not set aside.
     const SHARE: u64 = 8;
-    let spare = budget.memory_limit.unwrap_or(u64::MAX).saturating_sub(first_bytes) / SHARE;
     let budget = budget.beside(first_bytes);
+    let spare = budget.memory_limit.unwrap_or(u64::MAX).saturating_sub(budget.reserved) / SHARE;
     let helpers = (spare / thread_bytes).min(budget.blocks(0, |_| 0)?.threads as u64 - 1);
     let budget = budget.beside(helpers * thread_bytes);
     budget.check(0).map(|()| (1 + helpers as usize, budget))
