@@ -84,17 +84,17 @@ fn sorted_by_four(group: &mut BenchmarkGroup<WallTime>, symbols: &[u8]) {
                 })
                 .collect()
         };
-        let primaries = sort();
+        let starts = sort();
         group.bench_function(format!("sort transform {level}/forward"), |b| b.iter(&mut sort));
         group.bench_function(format!("sort transform {level}/inverse"), |b| {
             in_place(b, &columns, |it| {
-                for (block, &primary) in it.chunks_mut(len).zip(&primaries) {
+                for (block, &starts) in it.chunks_mut(len).zip(&starts) {
                     let mut column = sort_transform::Column::new(block.len(), &mut scratch);
                     let mut rest = &*block;
                     while runs.take_from(&mut rest) {
                         column.push(&runs).unwrap();
                     }
-                    column.invert(primary, block).unwrap();
+                    column.invert(starts, block).unwrap();
                 }
             })
         });

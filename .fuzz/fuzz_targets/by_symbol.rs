@@ -7,13 +7,13 @@ use bwz_cpu::runs::Runs;
 use bwz_mtf::by_symbol::{self, Entries, MAX_RUNS, Merger};
 use bwz_rle::run_symbols;
 
-fn unsorted(mut bytes: &[u8], primary: u32) -> Option<Vec<u8>> {
+fn unsorted(mut bytes: &[u8], starts: [u32; sort_transform::WALKS]) -> Option<Vec<u8>> {
     let (mut block, mut scratch, mut runs) = (bytes.to_vec(), Buffer::new(), Runs::default());
     let mut column = sort_transform::Column::new(bytes.len(), &mut scratch);
     while runs.take_from(&mut bytes) {
         column.push(&runs)?;
     }
-    column.invert(primary, &mut block).map(|()| block)
+    column.invert(starts, &mut block).map(|()| block)
 }
 
 fn merged(counts: &[u32; 256], entries: &[[u8; 2]]) -> Option<Vec<u8>> {
@@ -34,9 +34,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         0 => {
             let mut column = data.to_vec();
             let (scratch, counters) = (&mut Buffer::new(), &mut Buffer::new());
-            let primary = sort_transform::forward(data, &mut column, scratch, counters);
-            assert!(unsorted(&column, primary).as_deref() == Some(data));
-            unsorted(data, number as u32);
+            let starts = sort_transform::forward(data, &mut column, scratch, counters);
+            assert!(unsorted(&column, starts).as_deref() == Some(data));
+            unsorted(data, [number as u32, low.into(), high.into(), small.into()]);
         }
         1 => {
             let mut bytes = data.to_vec();

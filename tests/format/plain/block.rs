@@ -48,11 +48,11 @@ pub fn decode(
         stored = unshifted(input.take(stored_len));
         literals = lz77::decode(input, k, features);
     } else if kind == 9 {
-        let (parameters, primary) =
-            (by_symbol::Parameters::read(&mut input, features), input.size());
+        let (parameters, starts) =
+            (by_symbol::Parameters::read(&mut input, features), [(); 4].map(|()| input.size()));
         stored = unshifted(input.take(stored_len));
         let column = by_symbol::decode(parameters, input, features);
-        literals = by_symbol::invert_sort_transform(&column, primary);
+        literals = by_symbol::invert_sort_transform(&column, starts);
     } else {
         let buckets = (kind == 8).then(|| by_symbol::Parameters::read(&mut input, features));
         let streams = if kind == 5 { 4 } else { 1 };

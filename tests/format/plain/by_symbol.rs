@@ -70,7 +70,7 @@ pub fn decode(parameters: Parameters, mut coded: Input, features: &mut Features)
     column
 }
 
-pub fn invert_sort_transform(column: &[u8], primary: usize) -> Vec<u8> {
+pub fn invert_sort_transform(column: &[u8], starts: [usize; 4]) -> Vec<u8> {
     // A string is a number, with its first byte at the top.
     let in_front = |byte: u8, string: u32| u32::from(byte) << 24 | string >> 8;
     let mut contexts = vec![0; column.len()];
@@ -82,13 +82,13 @@ pub fn invert_sort_transform(column: &[u8], primary: usize) -> Vec<u8> {
     for (row, &context) in contexts.iter().enumerate() {
         free_rows.entry(context).or_default().push_back(row);
     }
-    let (mut context, mut bytes) = (contexts[primary], Vec::new());
-    assert_eq!(free_rows[&context][0], primary);
-    for _ in column {
-        let row = free_rows.get_mut(&context).unwrap().pop_front().unwrap();
+    let mut walks = starts.map(|row| (contexts[row], Vec::new()));
+    assert_eq!(walks.each_ref().map(|walk| free_rows[&walk.0][0]), starts);
+    for turn in 0..column.len() {
+        let (context, bytes) = &mut walks[if turn < column.len() / 4 * 4 { turn % 4 } else { 3 }];
+        let row = free_rows.get_mut(context).unwrap().pop_front().unwrap();
         bytes.push(column[row]);
-        context = in_front(column[row], context);
+        *context = in_front(column[row], *context);
     }
-    bytes.reverse();
-    bytes
+    walks.into_iter().flat_map(|walk| walk.1).rev().collect()
 }

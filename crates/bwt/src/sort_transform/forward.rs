@@ -3,17 +3,19 @@
 //! In a cyclic text the pairs at any depth are the same pairs, so one table of counts serves both
 //! passes. The first moves each cursor up from its bucket's start, and the second moves it back down.
 
+use std::ops::Range;
+
 use bwz_buffer::Buffer;
 use bwz_cpu::histogram;
 
-use super::MAX_LEN;
+use super::{MAX_LEN, WALKS};
 
 type Cursors = [u32; 1 << 16];
 
 /// Each pass finds this many places before it stores to any, so that the loads of the cursors overlap.
 const BATCH_LEN: usize = 64;
 
-/// Writes the last column of `block`, and returns the row that holds the block itself. `scratch`
+/// Writes the last column of `block`, and returns the group at which each walk starts. `scratch`
 /// takes a word for each byte, and `counters` 256 KiB.
 ///
 /// # Panics
@@ -24,19 +26,31 @@ pub fn forward(
     column: &mut [u8],
     scratch: &mut Buffer,
     counters: &mut Buffer,
-) -> u32 {
+) -> [u32; WALKS] {
     assert!(block.len() == column.len() && (1..=MAX_LEN).contains(&block.len()));
     let cursors: &mut Cursors = counters.scratch(1 << 16).try_into().expect("as many as asked for");
     let items = scratch.scratch(block.len());
     count_pairs(block, cursors);
     histogram::counts_to_starts(cursors);
-    let first = cursors[usize::from(later_pair(window(block, block.len() - 1)))] as usize;
+    let segment_len = block.len() / WALKS;
+    let mut walks: [_; WALKS] = std::array::from_fn(|walk| {
+        let end = block.len() - walk * segment_len;
+        let window = window(block, end - 1);
+        (cursors[usize::from(later_pair(window))] as usize, (window >> 40) as u16, walk)
+    });
     sort_by_later_pair(block, cursors, items);
 
-    sort_by_earlier_pair(&items[first..], cursors, column);
-    let primary = cursors[(items[first] >> 8) as u16 as usize];
-    sort_by_earlier_pair(&items[..first], cursors, column);
-    primary
+    // When all items from the first with a later pair on are placed, each cursor is at the first row
+    // of the group with that later pair.
+    walks.sort_unstable();
+    let (mut starts, mut rest) = ([0; WALKS], &*items);
+    for &(first, earlier_pair, walk) in walks.iter().rev() {
+        sort_by_earlier_pair(&rest[first..], cursors, column);
+        starts[walk] = cursors[usize::from(earlier_pair)];
+        rest = &rest[..first];
+    }
+    sort_by_earlier_pair(rest, cursors, column);
+    starts
 }
 
 /// The bytes from `at` on, round the end, from the top of a word down. The first is a rotation's last
@@ -63,31 +77,55 @@ fn count_pairs(block: &[u8], counts: &mut Cursors) {
     (at..block.len()).for_each(|at| counts[(window(block, at) >> 48) as usize] += 1);
 }
 
-/// An item is the top half of a window.
+/// Goes through the rotations in the order of the walks. An item is the top half of a window.
 #[inline(never)]
 fn sort_by_later_pair(block: &[u8], cursors: &mut Cursors, items: &mut [u32]) {
-    let mut take_place = |window: u64| {
-        let cursor = &mut cursors[usize::from(later_pair(window))];
-        *cursor += 1;
-        *cursor - 1
+    /// The steps that each walk takes in a batch.
+    const STEPS: usize = BATCH_LEN / WALKS;
+    let segment_len = block.len() / WALKS;
+    let end_of = |walk: usize, step: usize| block.len() - walk * segment_len - step;
+    let one_by_one = |steps: Range<usize>, cursors: &mut Cursors, items: &mut [u32]| {
+        for (step, walk) in steps.flat_map(|step| (0..WALKS).map(move |walk| (step, walk))) {
+            place(window(block, end_of(walk, step) - 1), cursors, items);
+        }
     };
-    let batches = block.len().saturating_sub(8) / BATCH_LEN;
-    for at in (batches * BATCH_LEN..block.len()).rev() {
-        items[take_place(window(block, at)) as usize] = (window(block, at) >> 32) as u32;
-    }
-    for batch in (0..batches).rev() {
-        let bytes: &[u8; BATCH_LEN + 8] = block[batch * BATCH_LEN..].first_chunk().expect("whole");
-        let mut places = [0; BATCH_LEN];
-        for (four, places) in places.as_chunks_mut::<4>().0.iter_mut().enumerate().rev() {
-            let word = u64::from_be_bytes(*bytes[4 * four..].first_chunk().expect("8 more"));
-            (0..4).rev().for_each(|at| places[at] = take_place(word << (8 * at)));
+    // The first windows go round the block's end.
+    let batched = segment_len.saturating_sub(8) / STEPS * STEPS;
+    one_by_one(0..segment_len - batched, cursors, items);
+    for step in (segment_len - batched..segment_len).step_by(STEPS) {
+        let bytes: [&[u8; STEPS + 8]; WALKS] = std::array::from_fn(|walk| {
+            block[end_of(walk, step + STEPS)..].first_chunk().expect("8 before the end")
+        });
+        let words = |four: usize| {
+            bytes.map(|bytes| u64::from_be_bytes(*bytes[4 * four..].first_chunk().expect("8 more")))
+        };
+        let mut places = [[[0; 4]; WALKS]; STEPS / 4];
+        for (four, places) in places.iter_mut().enumerate().rev() {
+            let words = words(four);
+            for at in (0..4).rev() {
+                for (word, places) in words.iter().zip(&mut *places) {
+                    places[at] = take_place(word << (8 * at), cursors);
+                }
+            }
         }
-        for (four, places) in places.as_chunks::<4>().0.iter().enumerate() {
-            let word = u64::from_be_bytes(*bytes[4 * four..].first_chunk().expect("8 more"));
-            let places = *places;
-            (0..4).for_each(|at| items[places[at] as usize] = (word >> (32 - 8 * at)) as u32);
+        for (four, places) in places.iter().enumerate() {
+            for (word, &places) in words(four).into_iter().zip(places) {
+                (0..4).for_each(|at| items[places[at] as usize] = (word >> (32 - 8 * at)) as u32);
+            }
         }
     }
+    (0..block.len() % WALKS).rev().for_each(|at| place(window(block, at), cursors, items));
+}
+
+fn place(window: u64, cursors: &mut Cursors, items: &mut [u32]) {
+    items[take_place(window, cursors) as usize] = (window >> 32) as u32;
+}
+
+#[inline(always)]
+fn take_place(window: u64, cursors: &mut Cursors) -> u32 {
+    let cursor = &mut cursors[usize::from(later_pair(window))];
+    *cursor += 1;
+    *cursor - 1
 }
 
 /// Goes from the last item to the first.

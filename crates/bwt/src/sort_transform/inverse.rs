@@ -1,4 +1,4 @@
-//! The inverse: a walk from group to group, which takes each group's rows in their order.
+//! The inverse: walks from group to group, which take each group's rows in their order.
 //!
 //! The table names, for each row, the group of the rotation that starts one byte earlier. A group's
 //! first entry serves as its *head*: it holds the entry of the row that is next to be taken, and above
@@ -8,7 +8,7 @@ use bwz_buffer::Buffer;
 use bwz_cpu::dispatch;
 use bwz_cpu::runs::Runs;
 
-use super::{MAX_LEN, groups};
+use super::{MAX_LEN, WALKS, groups};
 use crate::inverse::{Counter, ROWS_AT_ONCE};
 
 const ROW_BITS: u32 = MAX_LEN.ilog2();
@@ -46,11 +46,12 @@ impl<'a> Column<'a> {
         Some(())
     }
 
-    /// Writes the block whose last column this is. `None` if rows are missing, or if `primary` or the
+    /// Writes the block whose last column this is. `None` if rows are missing, or if a start or a
     /// walk lies outside them. Other wrong columns give wrong bytes.
-    pub fn invert(mut self, primary: u32, block: &mut [u8]) -> Option<()> {
+    pub fn invert(mut self, starts: [u32; WALKS], block: &mut [u8]) -> Option<()> {
         assert_eq!(block.len(), self.len);
-        (self.rows == block.len() && (primary as usize) < self.rows).then_some(())?;
+        (self.rows == block.len() && starts.iter().all(|&row| (row as usize) < self.rows))
+            .then_some(())?;
         let mut bounds = [self.rows as u32; 257];
         bounds[..256].copy_from_slice(self.counter.starts());
         // A head is renewed from the entry after its group's last, too.
@@ -60,13 +61,18 @@ impl<'a> Column<'a> {
         let mapping = &mut table[..self.rows];
         mapping.iter_mut().for_each(|word| *word = bounds[*word as usize % 256] + (*word >> 8));
         dispatch!(simd => groups::map_to_groups(simd, mapping, &bounds, block));
-        walk(table, &bounds, primary as usize, block)
+        walk(table, &bounds, starts.map(|row| row as usize), block)
     }
 }
 
-/// Fills `block` from its end.
+/// Each walk fills its segment of `block` from the end.
 #[inline(never)]
-fn walk(table: &mut [u32], bounds: &[u32; 257], mut group: usize, block: &mut [u8]) -> Option<()> {
+fn walk(
+    table: &mut [u32],
+    bounds: &[u32; 257],
+    mut groups: [usize; WALKS],
+    block: &mut [u8],
+) -> Option<()> {
     let byte_from = |mut byte: u8, row: usize| {
         while row >= bounds[usize::from(byte) + 1] as usize {
             std::hint::cold_path();
@@ -85,17 +91,30 @@ fn walk(table: &mut [u32], bounds: &[u32; 257], mut group: usize, block: &mut [u
     // For each long group, how many of its rows its earlier windows had. No two start within a window.
     let mut passed = vec![0; table.len().div_ceil(WINDOW_LEN)];
 
-    for byte in block.iter_mut().rev() {
-        let head = *table.get(group)?;
+    let mut step = |group: &mut usize| {
+        let head = *table.get(*group)?;
         let taken = (head >> ROW_BITS) as usize + 1;
         if taken < WINDOW_LEN {
-            table[group] =
-                (*table.get(group + taken)? % MAX_LEN as u32) | (taken as u32) << ROW_BITS;
+            table[*group] =
+                (*table.get(*group + taken)? % MAX_LEN as u32) | (taken as u32) << ROW_BITS;
         } else {
-            move_window(&mut table[group..], &mut passed[group / WINDOW_LEN])?;
+            move_window(&mut table[*group..], &mut passed[*group / WINDOW_LEN])?;
         }
-        group = head as usize % MAX_LEN;
-        *byte = byte_from(first_bytes[group / CELL_ROWS], group);
+        *group = head as usize % MAX_LEN;
+        bwz_cpu::prefetch(table, *group);
+        // Large groups often start a bucket, so one step needs no branch.
+        let byte = first_bytes[*group / CELL_ROWS];
+        Some(byte_from(byte + u8::from(*group >= bounds[usize::from(byte) + 1] as usize), *group))
+    };
+
+    let (len, segment_len) = (block.len(), block.len() / WALKS);
+    for at in 0..segment_len {
+        for (walk, group) in groups.iter_mut().enumerate() {
+            block[len - 1 - at - walk * segment_len] = step(group)?;
+        }
+    }
+    for byte in block[..len % WALKS].iter_mut().rev() {
+        *byte = step(&mut groups[WALKS - 1])?;
     }
     Some(())
 }

@@ -1,6 +1,6 @@
 //! The chain of the fast levels: the sort transform, then as [`by_symbol`](super::by_symbol).
 
-use bwz_bwt::sort_transform::{self, Column, MAX_LEN};
+use bwz_bwt::sort_transform::{self, Column, MAX_LEN, WALKS};
 use bwz_cpu::runs::Runs;
 use bwz_cpu::varint;
 use bwz_huffman::parts::Effort;
@@ -13,8 +13,15 @@ use crate::runtime::Scratch;
 
 /// Fewer symbols are soon sorted in full, and would not pay for the sizes of the buckets.
 const MIN_LEN: usize = 48 << 10;
-/// Runs this long on average are those of a log or the like, which long contexts shrink by a quarter more.
-const REGULAR_RUN_LEN: usize = 6;
+
+/// With fewer runs than this for a hundred symbols, a block is sorted in full after all. Long contexts
+/// shrink a log or the like by a quarter more, and source code by a few percent.
+fn least_runs_percent(effort: Effort) -> usize {
+    match effort {
+        Effort::Quick => 16,
+        Effort::Full => 37,
+    }
+}
 
 pub(in crate::block) struct SortTransform;
 
@@ -29,16 +36,16 @@ impl Chain for SortTransform {
         if !(MIN_LEN..=MAX_LEN).contains(&literals.len()) {
             return sorted_in_full(literals, room, effort, scratch);
         }
-        let primary =
+        let starts =
             sort_transform::forward(literals, room, &mut scratch.large, &mut scratch.small);
 
         let runs = ColumnRuns::of(room, &mut scratch.large);
-        if runs.count() < literals.len() / REGULAR_RUN_LEN {
+        if 100 * runs.count() < least_runs_percent(effort) * literals.len() {
             return sorted_in_full(literals, room, effort, scratch);
         }
         let mut parameters = Vec::new();
         let code_len = runs.encode(room, effort, &mut parameters)?;
-        write_numbers(&[primary as usize], &mut parameters);
+        write_numbers(&starts.map(|row| row as usize), &mut parameters);
         Some(Coded::new(parameters, code_len))
     }
 
@@ -50,7 +57,10 @@ impl Chain for SortTransform {
     ) -> Option<()> {
         (literals.len() <= MAX_LEN).then_some(())?;
         let parameters = Parameters::read(&mut source, literals.len())?;
-        let primary = varint::read_up_to(&mut source.rest, literals.len())?;
+        let mut starts = [0; WALKS];
+        for start in &mut starts {
+            *start = varint::read_up_to(&mut source.rest, literals.len())? as u32;
+        }
 
         let mut reader = parameters.reader(source, &mut scratch.small)?;
         let mut column = Column::new(literals.len(), &mut scratch.large);
@@ -60,7 +70,7 @@ impl Chain for SortTransform {
             column.push(&runs)?;
         }
         reader.finish()?;
-        column.invert(primary as u32, literals)
+        column.invert(starts, literals)
     }
 }
 
