@@ -32,19 +32,30 @@ pub fn counts_to_starts(counts: &mut [u32]) {
 pub const BIT: u64 = 1 << 12;
 
 /// `log2(value)` for a value above zero, within a hundredth of a bit.
-fn log2(value: u32) -> u64 {
+const fn log2(value: u32) -> u64 {
     let whole = value.ilog2();
-    let fraction = (u64::from(value) * BIT) >> whole & (BIT - 1);
+    let fraction = (value as u64 * BIT) >> whole & (BIT - 1);
     // The fraction's bits, bent by a parabola towards the logarithm's curve.
-    u64::from(whole) * BIT + fraction + fraction * (BIT - fraction) * 89 / (256 * BIT)
+    whole as u64 * BIT + fraction + fraction * (BIT - fraction) * 89 / (256 * BIT)
 }
 
 /// What bytes with these counts would cost, each coded by its frequency. It is all integers, so that
 /// every machine makes the same choices.
 pub fn entropy(counts: &[u32]) -> u64 {
-    let weighted = |count: u32| u64::from(count) * log2(count.max(1));
-    weighted(counts.iter().sum())
-        .saturating_sub(counts.iter().copied().filter(|&count| count > 1).map(weighted).sum())
+    /// Most counts of a sample are small, and no branch could foresee which are zero.
+    const SMALL: [u32; 256] = {
+        let (mut table, mut count) = ([0; 256], 1);
+        while count < table.len() {
+            table[count] = count as u32 * log2(count as u32) as u32;
+            count += 1;
+        }
+        table
+    };
+    let weighted = |count: u32| match SMALL.get(count as usize) {
+        Some(&known) => known.into(),
+        None => u64::from(count) * log2(count),
+    };
+    weighted(counts.iter().sum()).saturating_sub(counts.iter().copied().map(weighted).sum())
 }
 
 /// The same for counts that are a sample. Those look more uneven than the whole is, by 1 / (2 ln 2) bits

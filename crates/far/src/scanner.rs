@@ -222,7 +222,8 @@ impl Scanner {
         if end > self.bytes.len() {
             // A small input allocates little, and a large one is moved only once.
             let full = self.settings.block_len;
-            let capacity = if end <= CHUNK_LEN { end.next_power_of_two().min(full) } else { full };
+            let is_small = self.number == 0 && end <= CHUNK_LEN;
+            let capacity = if is_small { end.next_power_of_two().min(full) } else { full };
             self.bytes.reserve_exact(capacity)?;
             self.bytes.resize(capacity);
         }

@@ -18,7 +18,8 @@ const BIT: u16 = 8;
 const SAMPLED_ROUNDS: usize = 5;
 /// The first rounds go by probabilities, and the others by the lengths of real codes.
 const SMOOTH_ROUNDS: usize = 3;
-const QUICK_ROUNDS: [usize; 3] = [0, SMOOTH_ROUNDS - 1, SAMPLED_ROUNDS];
+/// From this many symbols on, two of the rounds gain under 0.1% where switches cost by frequency.
+const MANY_SYMBOLS: usize = 200_000;
 
 /// A sample is made of series of this many groups, so that it shows the switches between tables.
 const SERIES_GROUPS: usize = 8;
@@ -161,6 +162,16 @@ impl<const LANES: usize> Costs<LANES> {
 }
 
 impl<const GROUP_LEN: usize> Job<'_, GROUP_LEN> {
+    /// Which of the rounds are made.
+    fn rounds(&self) -> &'static [usize] {
+        let is_long = self.symbols.len() >= MANY_SYMBOLS;
+        match (self.effort, self.switch_cost) {
+            (Effort::Quick, _) => &[0, 2, SAMPLED_ROUNDS],
+            (Effort::Full, SwitchCost::ByFrequency) if is_long => &[0, 2, 3, SAMPLED_ROUNDS],
+            (Effort::Full, _) => &[0, 1, 2, 3, 4, SAMPLED_ROUNDS],
+        }
+    }
+
     fn run<const LANES: usize>(&self) -> Plan {
         let groups = self.symbols.len().div_ceil(GROUP_LEN);
         let stride = (groups / (SAMPLED_GROUPS_PER_TABLE * self.tables)).isqrt().max(1);
@@ -174,9 +185,7 @@ impl<const GROUP_LEN: usize> Job<'_, GROUP_LEN> {
             // Lanes beyond the tables cost more than any group can.
             let mut costs =
                 Costs { symbols: [[0; LANES]; MAX_ALPHABET], switches: [[1 << 15; LANES]; LANES] };
-            let is_made =
-                |round: &usize| self.effort == Effort::Full || QUICK_ROUNDS.contains(round);
-            for round in (0..=SAMPLED_ROUNDS).filter(is_made) {
+            for &round in self.rounds() {
                 self.update_costs(&mut costs, &tally, round);
                 tally.switches = Default::default();
                 // Where each round has the same groups, only those that move are counted again.

@@ -15,7 +15,7 @@ use crate::Addresses;
 use crate::cuts::Cut;
 use crate::direction::Direction;
 use crate::filter_list::MIN_SPAN;
-use crate::parts::Search;
+use crate::parts::{Effort, Search};
 use crate::segment::Segment;
 
 /// The kind of data is judged for this many bytes at a time.
@@ -40,7 +40,7 @@ pub(crate) fn segments(
         [(wrapped::find, true), (delimited::find, search.splits_fields), (tables::find, true)];
     for (find, _) in finders.into_iter().filter(|&(_, is_allowed)| is_allowed) {
         for gap in gaps(segments.iter().map(|segment| segment.span.clone()), block.len()) {
-            segments.extend(find(block, gap, &mut Trial { scratch, cost }));
+            segments.extend(find(block, gap, &mut Trial { scratch, cost, effort: search.effort }));
         }
         segments.sort_unstable_by_key(|segment| segment.span.start);
     }
@@ -71,6 +71,7 @@ fn gaps(spans: impl Iterator<Item = Range<usize>>, len: usize) -> Vec<Range<usiz
 struct Trial<'a> {
     scratch: &'a mut Buffer,
     cost: Cost<'a>,
+    effort: Effort,
 }
 
 impl Trial<'_> {

@@ -49,7 +49,7 @@ pub(super) fn find(
     };
     let rule = match effort {
         Effort::Quick if !has_coded_cuts => Some(Rule { min_len: 96, step: 64 }),
-        Effort::Quick => (block.len() >= 128 << 10).then_some(Rule { min_len: 32, step: 8 }),
+        Effort::Quick => (block.len() >= 128 << 10).then_some(Rule { min_len: 48, step: 4 }),
         Effort::Usual if !has_coded_cuts || is_regular(1 << 20, FULL_PROBE) => None,
         Effort::Usual if is_text => Some(Rule { min_len: 48, step: 16 }),
         Effort::Usual => Some(Rule { min_len: 40, step: 12 }),
@@ -65,7 +65,7 @@ pub(super) fn find(
     let deep_count = short.clone().filter(|&(_, &depth)| depth >= DEEP).count();
     // The quickest level takes the time for a sample only where much depends on it.
     let short_len: usize = short.clone().map(|(found, _)| found.len as usize).sum();
-    let wants_probe = effort == Effort::Quick && has_coded_cuts && short_len > block.len() / 2;
+    let wants_probe = effort == Effort::Quick && has_coded_cuts && short_len > block.len() / 4;
     if 3 * deep_count > 2 * short.count() || wants_probe && is_regular(0, QUICK_PROBE) {
         return near_matches(block, LONG_LEN, scratch);
     }

@@ -6,6 +6,7 @@ use bwz_cpu::matcher::near_matches;
 use bwz_cpu::{dispatch, histogram};
 
 use super::{CHUNK_LEN, Trial, sample};
+use crate::parts::Effort;
 use crate::rows::{Field, MAX_STRIDE, Rows};
 use crate::segment::{Filter, Segment};
 
@@ -124,9 +125,14 @@ fn choose(
     Table { span, stride, stands_out }: Table,
     trial: &mut Trial,
 ) -> Option<Segment> {
-    let len = (span.len() / 16).clamp(CHUNK_LEN, 64 << 10);
+    // Three samples are sorted, and a short one takes longer for each byte than a block does.
+    let (share, least) = match trial.effort {
+        Effort::Quick | Effort::Usual => (64, CHUNK_LEN / 2),
+        Effort::Thorough => (16, CHUNK_LEN),
+    };
+    let len = (span.len() / share).clamp(least, 64 << 10);
     let rows = sample(&block[span.clone()], len, stride);
-    let fewer_rows = sample(&block[span.clone()], (len / 4).max(CHUNK_LEN), stride);
+    let fewer_rows = sample(&block[span.clone()], (len / 4).max(least), stride);
     let (skip, differences) = best_differences(&fewer_rows, stride, trial);
     let columns = Rows { by_columns: true, ..differences };
     let candidates = [differences, columns].into_iter().take(if stride == 1 { 1 } else { 2 });

@@ -15,7 +15,7 @@ use crate::runtime::Scratch;
 const MIN_RUNS: usize = 48_000;
 /// From this waste on, a symbol for each rank may be the smaller code, and both are made. Few blocks
 /// waste as much. From the second on, it nearly always is.
-const DOUBTFUL_WASTE_PER_MILLE: u64 = 6;
+const DOUBTFUL_WASTE_PER_MILLE: u64 = 8;
 const MAX_WASTE_PER_MILLE: u64 = 14;
 
 pub(in crate::block) struct BySymbol;
