@@ -3,6 +3,7 @@
 use std::error::Error as _;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::SystemTime;
@@ -89,7 +90,14 @@ fn preview(
     if !archive.can_jump().map_err(|error| blame(archive, &error))? {
         // It may be no archive at all.
         archive.next_member().map_err(|error| blame(archive, &error))?;
-        let failure = not_at_random(input, "it is a .bz2, or its index is damaged");
+        let mut start = [0; 3];
+        let failure = match input.file.read_exact_at(&mut start, 0) {
+            Ok(()) if &start == b"BZh" => not_at_random(input, "it is a .bz2"),
+            _ => {
+                Failure::about(&input.name, "cannot be read at random, since its index is damaged")
+                    .of_bad_data()
+            }
+        };
         return Err(failure.and("-x unpacks it as it is"));
     }
     archive.base_files().map_err(|error| blame(archive, &error))?;
