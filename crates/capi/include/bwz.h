@@ -16,7 +16,7 @@
 extern "C" {
 #endif
 
-#define BWZ_VERSION "1.2.0"
+#define BWZ_VERSION "1.3.0"
 
 /* What the functions return. Errors are negative; later versions may add more. */
 enum {
@@ -65,7 +65,7 @@ typedef struct bwz_buffers {
     size_t output_len;
 } bwz_buffers;
 
-/* The version of the library, such as "1.2.0". */
+/* The version of the library, such as "1.3.0". */
 const char *bwz_version(void);
 
 /* A few words for any code. The text is static. */
