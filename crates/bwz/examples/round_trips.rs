@@ -8,7 +8,8 @@ fn main() -> Result<(), Error> {
     let data = lines.collect::<String>().repeat(2).into_bytes();
     let far = EncoderOptions::new().block_size(300_000).usual_window();
     let bz2 = EncoderOptions::new().format(Format::Bz2);
-    for options in [far.clone().level(7), far.clone().level(9), far.parity(5).threads(4), bz2] {
+    let levels = [1, 7, 9].map(|level| far.clone().level(level));
+    for options in levels.into_iter().chain([far.parity(5).threads(4), bz2]) {
         let packed = options.compress(&data)?;
         assert!(packed.len() < data.len() / 2 && bwz::decompress(&packed)? == data);
     }
