@@ -27,6 +27,7 @@ struct Case {
     tar: Vec<u8>,
     members: Vec<Member>,
     state: State,
+    has_base: bool,
 }
 
 /// Runs `line`, in which `LIMIT` stands for a limit on memory, or for none. If bwz refuses the limit, it
@@ -149,6 +150,7 @@ fn spoil(here: &Scratch, (name, has_parity): (&str, bool), rng: &mut Rng) -> Sta
 
 #[test]
 fn any_mix_of_features_gives_the_right_bytes_or_says_what_is_lost() {
+    let mut states = Vec::new();
     for seed in seeds(8) {
         let (here, rng) = (Scratch::new(), &mut Rng::with_seed(seed));
         grow(&here, rng);
@@ -163,10 +165,14 @@ fn any_mix_of_features_gives_the_right_bytes_or_says_what_is_lost() {
 
         let victim = *rng.choice(&chain).unwrap();
         let state = if rng.u8(..3) == 0 { State::Intact } else { spoil(&here, victim, rng) };
-        if state != State::Intact && victim.0 == "t.bwz" {
-            here.run("bwz -t t.bwz").says(2, "t.bwz");
+        if state != State::Intact && victim.0.ends_with(".bwz") {
+            here.run(&format!("bwz -t {}", victim.0)).says(2, victim.0);
         }
-        let mut case = Case { members: members(&tar), here, tar, state };
+        states.push(state);
+        let members = members(&tar);
+        assert_eq!(members.len(), fs::read_dir(here.path("d")).unwrap().count());
+        assert!(members.iter().all(|member| member.bytes == here.read(&member.name)));
+        let mut case = Case { here, tar, members, state, has_base: chain.len() > 1 };
         reading::WAYS.iter().for_each(|read| read(&case, rng));
 
         if state == State::Repairable {
@@ -175,4 +181,6 @@ fn any_mix_of_features_gives_the_right_bytes_or_says_what_is_lost() {
             reading::whole(&case, rng);
         }
     }
+    let has_all = [State::Intact, State::Repairable, State::Damaged].map(|it| states.contains(&it));
+    assert!(states.len() < 8 || has_all == [true; 3], "the seeds gave only {states:?}");
 }

@@ -48,26 +48,46 @@ impl Case {
     /// The members that the directory `top` lacks. Those that it has must be right.
     #[track_caller]
     fn missing_from(&self, top: &str) -> Vec<&Member> {
-        let found = fs::read_dir(self.here.path(format!("{top}/d"))).map_or(0, Iterator::count);
         let is_missing = |member: &&Member| {
             let bytes = fs::read(self.here.path(format!("{top}/{}", member.name)));
             bytes.map(|bytes| assert!(bytes == member.bytes, "{} is wrong", member.name)).is_err()
         };
         let missing: Vec<_> = self.members.iter().filter(is_missing).collect();
-        assert!(found <= self.members.len(), "{top} has files that are no members");
+        for entry in fs::read_dir(self.here.path(format!("{top}/d"))).into_iter().flatten() {
+            let name = format!("d/{}", entry.unwrap().file_name().display());
+            assert!(self.members.iter().any(|member| member.name == name), "{name} is no member");
+        }
         missing
+    }
+
+    #[track_caller]
+    fn check_that_it_names(&self, ran: &Ran, missing: &[&Member]) {
+        // An archive that could not be opened has no members to name.
+        if missing.len() < self.members.len() && !ran.stderr.contains("members are lost") {
+            for member in missing {
+                let names_it = |line: &str| line.contains(&member.name) && line.contains("is lost");
+                assert!(ran.stderr.lines().any(names_it), "{}: {}", member.name, ran.stderr);
+            }
+        }
     }
 }
 
+/// A limit in MiB that is enough for any case, for the readers that are not run again with more.
+fn ample_limit(rng: &mut Rng) -> u64 {
+    rng.u64(700..2000)
+}
+
 pub fn whole(case: &Case, rng: &mut Rng) {
-    case.judge_output(&case.run("bwz FLAGS -dc t.bwz", rng), &case.tar, true);
+    let ran = case.run("bwz FLAGS -dc t.bwz", rng);
+    case.judge_output(&ran, &case.tar, true);
+    // With a base, the damage may lie where nothing is copied from.
+    if case.state == State::Repairable && !case.has_base {
+        assert!(ran.stderr.contains("t.bwz"), "damage was passed over in silence");
+    }
 }
 
 fn from_a_pipe(case: &Case, rng: &mut Rng) {
-    let has_base = ["first.tar", "first.tgz", "first.tar.bz2", "first.bwz"]
-        .iter()
-        .any(|name| case.here.path(name).exists());
-    let line = format!("cat t.bwz | bwz FLAGS -d {}", if has_base { "--base ." } else { "" });
+    let line = format!("cat t.bwz | bwz FLAGS -d {}", if case.has_base { "--base ." } else { "" });
     case.judge_output(&case.run(&line, rng), &case.tar, false);
 }
 
@@ -92,12 +112,7 @@ fn extracted(case: &Case, rng: &mut Rng) {
     let ran = case.run("rm -rf o; bwz FLAGS -x t.bwz -C o", rng);
     let missing = case.missing_from("o");
     case.judge(&ran, missing.is_empty(), true);
-    // An archive that could not be opened has no members to name.
-    if missing.len() < case.members.len() && !ran.stderr.contains("members are lost") {
-        for member in missing {
-            assert!(ran.stderr.contains(&format!("{}: it is lost", member.name)), "{}", ran.stderr);
-        }
-    }
+    case.check_that_it_names(&ran, &missing);
 }
 
 fn recovered(case: &Case, rng: &mut Rng) {
@@ -110,11 +125,11 @@ fn recovered(case: &Case, rng: &mut Rng) {
 
 /// Exits as the command does: with 2 and a message for damage.
 const READER: &str = r#"
-import shutil, sys, warnings
+import shutil, sys
 import bwz
 
-way, threads, *words = sys.argv[1:]
-options = {"base": ".", "threads": int(threads)}
+way, threads, mib, *words = sys.argv[1:]
+options = {"base": ".", "threads": int(threads), "memory_limit": int(mib) << 20}
 try:
     if way == "range":
         with bwz.open("t.bwz", **options) as file:
@@ -125,30 +140,34 @@ try:
     else:
         bwz.Archive("t.bwz", **options).extractall("p")
 except (OSError, EOFError) as error:
-    print(error, file=sys.stderr)
+    print(error, *getattr(error, "failures", ()), sep="\n", file=sys.stderr)
     sys.exit(2)
 "#;
 
 fn from_python(case: &Case, rng: &mut Rng) {
     let ((start, len), member) = (some_range(case, rng), rng.choice(&case.members).unwrap());
-    let threads = some_threads(rng);
-    let Ok(python) = std::env::var("BWZ_TEST_PYTHON") else { return };
+    let (threads, mib) = (some_threads(rng), ample_limit(rng));
+    let Ok(python) = std::env::var("BWZ_TEST_PYTHON") else {
+        return eprintln!("skipped: BWZ_TEST_PYTHON is not set");
+    };
     case.here.write("reader.py", READER);
     let run = |way, words: &str| {
-        println!("python: {way} {threads} {words}");
-        case.here.run(&format!("{python} reader.py {way} {threads} {words}"))
+        println!("python: {way} {threads} {mib} {words}");
+        case.here.run(&format!("{python} reader.py {way} {threads} {mib} {words}"))
     };
     case.judge_output(&run("range", &format!("{start} {len}")), &case.tar[start..][..len], true);
     case.judge_output(&run("member", &member.name), &member.bytes, true);
     let ran = run("all", "");
-    case.judge(&ran, case.missing_from("p").is_empty(), true);
+    let missing = case.missing_from("p");
+    case.judge(&ran, missing.is_empty(), true);
+    case.check_that_it_names(&ran, &missing);
 }
 
 #[cfg(all(feature = "mount", target_os = "linux"))]
 fn mounted(case: &Case, rng: &mut Rng) {
     use crate::mounting::{Mounted, can_mount};
 
-    let words = format!("-T{} t.bwz", some_threads(rng));
+    let words = format!("-T{} --memory {}M t.bwz", some_threads(rng), ample_limit(rng));
     if can_mount() {
         println!("bwz --mount {words} m");
         let (ran, is_whole) = match Mounted::or_refusal(&case.here, &words) {
