@@ -2,6 +2,8 @@
 
 import io
 import random
+import subprocess
+import sys
 import tarfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -24,10 +26,15 @@ def members_and_tar(seed: int, text: bytes) -> tuple[dict[str, bytes], bytes]:
     return members, file.getvalue()
 
 
+def in_small_blocks(data: bytes) -> bytes:
+    command = [sys.executable, "-m", "bwz", "--block-size", "64K"]
+    return subprocess.check_output(command, input=data)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_threads_read_members_at_once(seed: int, text: bytes) -> None:
     members, tar = members_and_tar(seed, text)
-    packed = bwz.compress(tar, format="bz2") if seed == 0 else bwz.compress(tar, block_size=65536)
+    packed = bwz.compress(tar, format="bz2") if seed == 0 else in_small_blocks(tar)
     limit = 8 << 20 if seed == 1 else None
     names = random.Random(seed).choices(list(members), k=20 if seed == 0 else 300)
     with bwz.Archive(io.BytesIO(packed), threads=4, memory_limit=limit) as archive:
@@ -39,7 +46,7 @@ def test_threads_read_members_at_once(seed: int, text: bytes) -> None:
 @pytest.mark.parametrize("seed", range(6))
 def test_extractall_goes_on_past_damage(seed: int, text: bytes, tmp_path: Path) -> None:
     members, tar = members_and_tar(seed, text)
-    packed = bytearray(bwz.compress(tar, block_size=65536))
+    packed = bytearray(in_small_blocks(tar))
     packed[random.Random(seed).randrange(1000, len(packed) * 9 // 10)] ^= 1
     with bwz.Archive(io.BytesIO(packed)) as archive:
         with warnings.catch_warnings(), pytest.raises(bwz.ArchiveError) as raised:
