@@ -36,8 +36,29 @@ const FAR: u8 = 32;
 struct Table {
     span: Range<usize>,
     stride: usize,
-    /// Whether the stride stood out in some chunk. If not, the table only looks like floats.
-    stands_out: bool,
+    /// The sums over the chunks in which a stride stood out. With none, the table only looks like floats.
+    distances: Option<[u32; MAX_STRIDE]>,
+}
+
+impl Table {
+    fn extend(&mut self, end: usize, distances: Option<[u32; MAX_STRIDE]>) {
+        self.span.end = end;
+        match (&mut self.distances, distances) {
+            (Some(sums), Some(more)) => {
+                sums.iter_mut().zip(more).for_each(|(sum, more)| *sum = sum.saturating_add(more))
+            }
+            (sums, more) => *sums = sums.or(more),
+        }
+    }
+
+    /// In a smooth signal the multiples of the stride fit nearly as well as it does, so one chunk may
+    /// point to any of them. All chunks together tell them apart.
+    fn shorten_stride(&mut self) {
+        let Some(sums) = &self.distances else { return };
+        let divisors = (1..self.stride).filter(|&divisor| self.stride.is_multiple_of(divisor));
+        let mut closer = divisors.filter(|&divisor| sums[divisor - 1] < sums[self.stride - 1]);
+        self.stride = closer.find(|&divisor| fits(sums, divisor, CLOSE_FIT)).unwrap_or(self.stride);
+    }
 }
 
 pub(super) fn find(block: &[u8], gap: Range<usize>, trial: &mut Trial) -> Vec<Segment> {
@@ -61,13 +82,17 @@ pub(super) fn find(block: &[u8], gap: Range<usize>, trial: &mut Trial) -> Vec<Se
             });
         if let Some(lapses) = open {
             tables.truncate(tables.len() - lapses);
-            let table = tables.last_mut().expect("the open table");
-            table.span.end = end;
-            table.stands_out |= distances.is_some();
+            tables.last_mut().expect("the open table").extend(end, distances);
         } else if let Some(stride) = (1..=MAX_STRIDE).find(|&stride| suits(stride, CLOSE_FIT)) {
-            tables.push(Table { span: start..end, stride, stands_out: distances.is_some() });
+            tables.push(Table { span: start..end, stride, distances });
         }
     }
+    tables.iter_mut().for_each(Table::shorten_stride);
+    tables.dedup_by(|next, table| {
+        let joins = (table.span.end, table.stride) == (next.span.start, next.stride);
+        table.span.end = if joins { next.span.end } else { table.span.end };
+        joins
+    });
     tables.retain(|table| table.span.len() >= MIN_TABLE_LEN);
     tables.into_iter().filter_map(|table| choose(block, table, trial)).collect()
 }
@@ -114,7 +139,7 @@ fn measure(probe: &[u8; MAX_STRIDE + PROBE_LEN], distances: &mut [u32; MAX_STRID
 
 /// Whether `stride` is within one `parts`th of the way from the best stride to the average one.
 fn fits(distances: &[u32; MAX_STRIDE], stride: usize, parts: u32) -> bool {
-    let mean = distances.iter().sum::<u32>() / MAX_STRIDE as u32;
+    let mean = (distances.iter().map(|&it| u64::from(it)).sum::<u64>() / MAX_STRIDE as u64) as u32;
     let least = distances.iter().fold(mean, |least, &distance| least.min(distance));
     distances[stride - 1] <= least + (mean - least) / parts
 }
@@ -122,7 +147,7 @@ fn fits(distances: &[u32; MAX_STRIDE], stride: usize, parts: u32) -> bool {
 /// The filter for a table, if a trial shows a clear gain.
 fn choose(
     block: &[u8],
-    Table { span, stride, stands_out }: Table,
+    Table { span, stride, distances }: Table,
     trial: &mut Trial,
 ) -> Option<Segment> {
     // Three samples are sorted, and a short one takes longer for each byte than a block does.
@@ -145,7 +170,7 @@ fn choose(
         _ if 100 * plain > NOISY_PERCENT * rows.len() && lacks_repeats(block, &span, trial) => {
             REQUIRED_PERCENT_IF_NOISY
         }
-        _ if !stands_out => return None,
+        _ if distances.is_none() => return None,
         ..SMALL_TABLE_LEN => REQUIRED_PERCENT_IF_SMALL,
         _ => REQUIRED_PERCENT,
     };
