@@ -56,7 +56,10 @@ fn unwrapped(reader: impl Read + Send, threads: usize) -> io::Result<Vec<u8>> {
 }
 
 fn flaw(file: &[u8]) -> Option<Flaw> {
-    Some(LayerError::of(&unwrapped(file, 1).err()?).unwrap().flaw)
+    let [alone, side_by_side] =
+        [1, 3].map(|threads| Some(LayerError::of(&unwrapped(file, threads).err()?).unwrap().flaw));
+    assert_eq!(alone, side_by_side);
+    alone
 }
 
 fn compressed(here: &Scratch, line: &str, data: &[u8]) -> Vec<u8> {
@@ -141,7 +144,10 @@ fn every_cut_and_every_changed_bit_is_found() {
                 changed[at] ^= 1 << bit;
                 // xz alone guards every bit; the others have some that mean nothing.
                 let is_harmless = |read: Vec<u8>| read == data && !line.starts_with("xz");
-                assert!(unwrapped(&changed[..], 1).map_or(true, is_harmless), "{line}: {at} {bit}");
+                for threads in if line.contains("-T2") { &[1, 3][..] } else { &[1] } {
+                    let read = unwrapped(&changed[..], *threads);
+                    assert!(read.map_or(true, is_harmless), "{line}: {at} {bit}");
+                }
             }
         }
         assert_eq!(flaw(&[&file[..], b"more"].concat()), Some(Flaw::TrailingBytes), "{line}");

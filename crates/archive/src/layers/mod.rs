@@ -27,6 +27,8 @@ pub use self::source::{Source, open, open_shared};
 pub const MAX_LAYERS: usize = 4;
 /// How many bytes go from one layer to the next at a time.
 const CHUNK_LEN: usize = 128 << 10;
+/// The memory for the program itself, the decoders' tables and the chunks between threads.
+const BESIDES: u64 = 12 << 20;
 
 /// A format of compressed data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,7 +83,7 @@ type Stream<'a> = Box<dyn BufRead + Send + 'a>;
 /// Takes all layers off `reader`. Data that has none comes as it is.
 ///
 /// Of the `options`, the limits on threads and memory apply. With more than one thread, each layer
-/// is decompressed on one of its own, but `reader` is used only on the caller's. An error about a
+/// is decompressed on one of its own or more, but `reader` is used only on the caller's. An error about a
 /// layer holds a [`LayerError`], or a [`bwz::Error`] for bwz's own formats.
 ///
 /// ```
@@ -112,7 +114,7 @@ fn unwrap_beneath<'a>(
     options: &DecoderOptions,
 ) -> io::Result<Unwrapped<'a>> {
     let (threads, limit) = options.resources();
-    let has_threads = if threads == 0 { available_threads() } else { threads } > 1;
+    let threads = if threads == 0 { available_threads() } else { threads };
     let (taken, mut layers) = (Arc::new(AtomicU64::new(0)), Vec::from_iter(outer));
     let mut stream: Stream = Box::new(BufReader::with_capacity(CHUNK_LEN, reader));
     loop {
@@ -125,12 +127,12 @@ fn unwrap_beneath<'a>(
             return Err(LayerError { layer, flaw: Flaw::TooDeep }.into());
         }
         layers.push(layer);
-        let room = Room { limit, taken: taken.clone(), own: 0 };
+        let room = Room { threads, limit, taken: taken.clone(), own: 0 };
         stream = match layer {
             Layer::Own(_) => {
                 Box::new(Whole { layer, decoder: Decoder::with_options(stream, options) })
             }
-            _ if has_threads => Ahead::start(layer, stream, room),
+            _ if threads > 1 => Ahead::start(layer, stream, room),
             _ => Box::new(BufReader::with_capacity(CHUNK_LEN, decoder(layer, stream, room))),
         };
     }
@@ -177,6 +179,7 @@ impl BufRead for Whole<'_> {
 /// One layer's share of the memory limit, which holds for the windows of all layers together.
 #[derive(Clone)]
 struct Room {
+    threads: usize,
     limit: u64,
     taken: Arc<AtomicU64>,
     own: u64,
@@ -185,14 +188,19 @@ struct Room {
 impl Room {
     /// Makes sure that this layer may allocate a window of `len` bytes, in place of any before it.
     fn claim(&mut self, len: u64) -> Result<(), Flaw> {
-        /// For the program itself, the decoders' tables and the chunks between threads.
-        const BESIDES: u64 = 12 << 20;
         let more = len.saturating_sub(self.own);
         self.own += more;
         match self.taken.fetch_add(more, Ordering::Relaxed) + more + BESIDES {
             needed if needed > self.limit => Err(Flaw::MemoryLimit { needed, limit: self.limit }),
             _ => Ok(()),
         }
+    }
+
+    /// Whether work that is done ahead may take `len` bytes. It leaves most of the limit to the windows
+    /// of inner layers, which may be claimed later.
+    fn can_spare(&self, len: u64) -> bool {
+        let limit = self.limit.min(if usize::BITS > 32 { 16 << 30 } else { 1 << 30 });
+        len <= limit.saturating_sub(self.taken.load(Ordering::Relaxed) + BESIDES) / 4
     }
 }
 

@@ -12,6 +12,7 @@ use crate::layers::Flaw;
 use crate::layers::input::Input;
 
 const UNKNOWN_FILTER: Flaw = Flaw::Unsupported("an unknown filter");
+pub(super) const WRONG_LEN: Flaw = Flaw::Damaged("a block is not as long as it states");
 
 pub(super) struct Header {
     len: u64,
@@ -21,6 +22,15 @@ pub(super) struct Header {
     filters: Vec<Filter>,
     pub dictionary_len: u32,
     check: Check,
+}
+
+/// What follows from a header that states both lengths.
+pub(super) struct Stated {
+    /// The length of all that follows the header in its block.
+    pub rest_len: u64,
+    pub decoded_len: u64,
+    /// The two lengths that the index must have for the block.
+    pub record: (u64, u64),
 }
 
 #[derive(Clone, Copy)]
@@ -60,6 +70,13 @@ impl Header {
         }
         let (len, check) = (bytes.len() as u64 + 4, Check::new(check_kind)?);
         Ok(Self { len, stated_lens, filters, dictionary_len, check })
+    }
+
+    pub fn stated(&self) -> Option<Stated> {
+        let ([stored, decoded_len], check_len) = (self.stated_lens, self.check.stored_len());
+        let (stored, decoded_len) = stored.zip(decoded_len)?;
+        let record = (self.len + stored + check_len, decoded_len);
+        Some(Stated { rest_len: stored.next_multiple_of(4) + check_len, decoded_len, record })
     }
 }
 
@@ -161,6 +178,9 @@ impl<'a> Block<'a> {
         })?;
         self.header.check.update(&output[..len]);
         self.decoded_len += len as u64;
+        if self.header.stated_lens[1].is_some_and(|stated| self.decoded_len > stated) {
+            return Err(WRONG_LEN);
+        }
         Ok(len)
     }
 
@@ -182,7 +202,7 @@ impl<'a> Block<'a> {
             .zip(lens)
             .any(|(stated, len)| stated.unwrap_or(len) != len)
         {
-            return Err(Flaw::Damaged("a block is not as long as it states"));
+            return Err(WRONG_LEN);
         }
         Ok((self.header.len + lens[0] + sum.len() as u64, lens[1]))
     }

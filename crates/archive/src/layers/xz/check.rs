@@ -34,6 +34,16 @@ impl Check {
         }
     }
 
+    /// How many bytes it takes in the file.
+    pub fn stored_len(&self) -> u64 {
+        match self {
+            Self::None => 0,
+            Self::Crc32(_) => 4,
+            Self::Crc64(_) => 8,
+            Self::Sha256(_) => 32,
+        }
+    }
+
     /// As the file has it.
     pub fn finish(self) -> Vec<u8> {
         match self {

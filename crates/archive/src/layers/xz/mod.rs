@@ -5,21 +5,30 @@
 
 mod block;
 mod check;
+mod detached;
 
+use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use self::block::Block;
+use self::detached::{Detached, Worker};
 use super::input::{Decode, Input};
 use super::{Flaw, Room};
 
 pub(super) const MAGIC: [u8; 6] = *b"\xfd7zXZ\0";
 const BAD_HEADER: Flaw = Flaw::Damaged("a header is not sound");
 const BAD_INDEX: Flaw = Flaw::Damaged("its index does not match its blocks");
+/// For a thread's stack, its decoder's tables and a chunk of output.
+const WORKER_BYTES: u64 = 1 << 20;
 
 pub(super) struct Xz<'a> {
     /// `None` while the block has it.
     input: Option<Input<'a>>,
+    /// The blocks that other threads are decoding, in order. They come before `block`.
+    detached: VecDeque<Detached>,
     block: Option<Block<'a>>,
+    /// How the search for blocks has ended. That counts only once those before have been read.
+    end: Option<Result<(), Flaw>>,
     /// `None` between streams.
     stream: Option<Stream>,
     room: Room,
@@ -35,10 +44,17 @@ struct Stream {
 
 impl<'a> Xz<'a> {
     pub fn new(input: Input<'a>, room: Room) -> Self {
-        Self { input: Some(input), block: None, stream: None, room }
+        Self {
+            input: Some(input),
+            detached: VecDeque::new(),
+            block: None,
+            end: None,
+            stream: None,
+            room,
+        }
     }
 
-    /// Reads on to the start of a block's data. Returns whether there is one.
+    /// Reads on to the next block, and starts it. Returns whether there is one.
     fn find_block(&mut self) -> Result<bool, Flaw> {
         loop {
             let input = self.input.as_mut().expect("no block has it");
@@ -58,27 +74,61 @@ impl<'a> Xz<'a> {
                 [len] => {
                     let header = block::Header::read(input, len, stream.flags[1])?;
                     self.room.claim(header.dictionary_len.into())?;
-                    self.block = self.input.take().map(|input| Block::new(header, input));
+                    self.start_block(header);
                     return Ok(true);
                 }
             }
             self.stream = None;
         }
     }
+
+    fn start_block(&mut self, header: block::Header) {
+        if let Some(stated) = header.stated().filter(|_| self.room.threads > 1)
+            && let memory = stated.rest_len.saturating_add(stated.decoded_len)
+            && let memory = memory.saturating_add(u64::from(header.dictionary_len) + WORKER_BYTES)
+            && self.room.can_spare(
+                self.detached.iter().fold(memory, |sum, it| sum.saturating_add(it.memory)),
+            )
+            && let (Some(input), Some(stream)) = (&mut self.input, &mut self.stream)
+            && let Some(worker) = Worker::spawn(memory)
+        {
+            stream.add(stated.record);
+            self.detached.push_back(worker.start(header, stated.rest_len, input));
+        } else {
+            self.block = self.input.take().map(|input| Block::new(header, input));
+        }
+    }
 }
 
 impl<'a> Decode<'a> for Xz<'a> {
     fn decode(&mut self, output: &mut [u8]) -> Result<usize, Flaw> {
-        while self.block.is_some() || self.find_block()? {
-            let (Some(block), Some(stream)) = (&mut self.block, &mut self.stream) else { break };
-            if let len @ 1.. = block.decode(output)? {
-                return Ok(len);
+        loop {
+            while self.block.is_none()
+                && self.end.is_none()
+                && self.detached.len() < self.room.threads
+            {
+                self.end = self.find_block().map(|found| (!found).then_some(())).transpose();
             }
-            block.read_end()?.hash(&mut stream.records);
-            stream.blocks += 1;
-            self.input = self.block.take().map(Block::into_input);
+            if let Some(oldest) = self.detached.front_mut() {
+                match oldest.decode(output) {
+                    Ok(0) => drop(self.detached.pop_front()),
+                    Ok(len) => return Ok(len),
+                    Err((flaw, cause)) => {
+                        let failure = &mut self.input().failure;
+                        *failure = cause.or(failure.take());
+                        return Err(flaw);
+                    }
+                }
+            } else if let (Some(block), Some(stream)) = (&mut self.block, &mut self.stream) {
+                if let len @ 1.. = block.decode(output)? {
+                    return Ok(len);
+                }
+                stream.add(block.read_end()?);
+                self.input = self.block.take().map(Block::into_input);
+            } else {
+                return self.end.expect("the search goes on until it finds a block").map(|()| 0);
+            }
         }
-        Ok(0)
     }
 
     fn input(&mut self) -> &mut Input<'a> {
@@ -98,6 +148,11 @@ impl Stream {
             return Err(Flaw::Unsupported("a newer version of its format"));
         }
         Ok(Self { flags, blocks: 0, records: DefaultHasher::new() })
+    }
+
+    fn add(&mut self, record: (u64, u64)) {
+        record.hash(&mut self.records);
+        self.blocks += 1;
     }
 
     /// The index, whose first byte has been taken, and the footer.
