@@ -3,8 +3,6 @@
 //! Nothing here touches a base or a literal. So a caller can follow a range through a chain of bases
 //! first, and then fetch each byte once, from where it really is.
 
-use std::ops::Range;
-
 use bwz_cpu::varint;
 
 use crate::diagonals::{self, Diagonals};
@@ -27,6 +25,26 @@ pub struct Span {
     pub len: u32,
     /// Where they come from.
     pub origin: Origin,
+}
+
+/// A place in [`Changes`], from which later ones are quick to reach.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cursor {
+    at: u32,
+    /// The number of the span that holds `at`, and that of the first difference from there on.
+    span: usize,
+    difference: usize,
+}
+
+/// How many of `sorted` are at most `limit`, given that `known` are. The time grows with the logarithm
+/// of the distance from there.
+#[inline(always)]
+fn gallop(sorted: &[u32], mut known: usize, limit: u32) -> usize {
+    let mut step = 1;
+    while sorted.get(known + step - 1).is_some_and(|&value| value <= limit) {
+        (known, step) = (known + step, 2 * step);
+    }
+    known + sorted[known..sorted.len().min(known + step - 1)].partition_point(|&it| it <= limit)
 }
 
 /// The top bit of a source says that it counts among the literals.
@@ -127,9 +145,34 @@ impl Changes {
         12 * self.starts.capacity() + 5 * self.places.capacity()
     }
 
-    /// The spans that make up `range` of the new data, in order.
-    pub fn spans(&self, range: Range<u32>) -> impl Iterator<Item = Span> {
-        let first = self.starts.partition_point(|&start| start <= range.start) - 1;
+    /// The cursor for the place `at` in the new data. The search starts at `near`, which must be the
+    /// default or one of these changes.
+    #[inline]
+    pub fn seek(&self, near: Cursor, at: u32) -> Cursor {
+        let near = if near.at <= at { near } else { Cursor::default() };
+        let before = at.checked_sub(1);
+        Cursor {
+            at,
+            span: gallop(&self.starts, near.span + 1, at) - 1,
+            difference: before.map_or(0, |before| gallop(&self.places, near.difference, before)),
+        }
+    }
+
+    /// If the new data at `cursor` is copied: from where in the base, and for how many bytes with no
+    /// difference.
+    #[inline]
+    pub fn unchanged(&self, cursor: Cursor) -> Option<(u64, u32)> {
+        let end = self.places.get(cursor.difference).copied().unwrap_or(u32::MAX);
+        match self.spans(cursor, end).next()? {
+            Span { len, origin: Origin::Base(source), .. } => Some((source, len)),
+            _ => None,
+        }
+    }
+
+    /// The spans that make up the new data from `cursor` to `end`, in order.
+    #[inline]
+    pub fn spans(&self, cursor: Cursor, end: u32) -> impl Iterator<Item = Span> {
+        let (first, range) = (cursor.span, cursor.at..end);
         let spans = self.starts[first..].windows(2).zip(&self.sources[first..]);
         spans.map_while(move |(bounds, &source)| {
             let (at, end) = (bounds[0].max(range.start), bounds[1].min(range.end));
@@ -142,12 +185,13 @@ impl Changes {
         })
     }
 
-    /// The places in `range` whose bytes need something added, modulo 256, and what.
-    pub fn differences(&self, range: Range<u32>) -> impl Iterator<Item = (u32, u8)> {
-        let first = self.places.partition_point(|&place| place < range.start);
+    /// The places from `cursor` to `end` whose bytes need something added, modulo 256, and what.
+    #[inline]
+    pub fn differences(&self, cursor: Cursor, end: u32) -> impl Iterator<Item = (u32, u8)> {
+        let first = cursor.difference;
         let all =
             self.places[first..].iter().copied().zip(self.differences[first..].iter().copied());
-        all.take_while(move |&(place, _)| place < range.end)
+        all.take_while(move |&(place, _)| place < end)
     }
 
     /// All the new data, for a base and literals that are in memory.
@@ -157,14 +201,14 @@ impl Changes {
     /// If either is shorter than it should be.
     pub fn restore(&self, base: &[u8], literals: &[u8]) -> Vec<u8> {
         let mut data = Vec::<u8>::new();
-        for Span { len, origin, .. } in self.spans(0..u32::MAX) {
+        for Span { len, origin, .. } in self.spans(Cursor::default(), u32::MAX) {
             let source = match origin {
                 Origin::Base(at) => &base[at as usize..],
                 Origin::Literals(at) => &literals[at as usize..],
             };
             data.extend(&source[..len as usize]);
         }
-        for (at, difference) in self.differences(0..u32::MAX) {
+        for (at, difference) in self.differences(Cursor::default(), u32::MAX) {
             data[at as usize] = data[at as usize].wrapping_add(difference);
         }
         data

@@ -37,7 +37,7 @@ mod index;
 mod nearby;
 
 pub use base::{Base, PAGE_LEN};
-pub use changes::{Changes, Origin, Span};
+pub use changes::{Changes, Cursor, Origin, Span};
 pub use differ::{CHUNK_LEN, Differ};
 pub use draft::{Draft, Sections};
 pub use index::{Index, Indexer};

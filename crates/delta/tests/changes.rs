@@ -1,6 +1,8 @@
 //! Edited data comes back, and costs about what the edits do.
 
-use bwz_delta::{Base, CHUNK_LEN, Changes, Differ, Draft, Indexer, Origin, PAGE_LEN, Sections};
+use bwz_delta::{
+    Base, CHUNK_LEN, Changes, Cursor, Differ, Draft, Indexer, Origin, PAGE_LEN, Sections,
+};
 use bwz_samples::{every_kind, random, text};
 use fastrand::Rng;
 
@@ -72,7 +74,16 @@ fn any_range_of_edited_data_comes_back() {
             let start = rng.u32(0..=data.len() as u32);
             let range = start..rng.u32(start..=data.len() as u32);
             let mut part = Vec::<u8>::new();
-            for span in changes.spans(range.clone()) {
+            let near = changes.seek(Cursor::default(), rng.u32(0..=data.len() as u32));
+            let cursor = changes.seek(near, start);
+            if let Some((from, len)) = changes.unchanged(cursor) {
+                let (from, len) = (from as usize, len as usize);
+                assert!(
+                    base[from..][..len] == data[start as usize..][..len],
+                    "{kind}, seed {seed}"
+                );
+            }
+            for span in changes.spans(cursor, range.end) {
                 assert_eq!(span.at, start + part.len() as u32);
                 let source = match span.origin {
                     Origin::Base(at) => &base[at as usize..],
@@ -80,7 +91,7 @@ fn any_range_of_edited_data_comes_back() {
                 };
                 part.extend(&source[..span.len as usize]);
             }
-            for (at, difference) in changes.differences(range.clone()) {
+            for (at, difference) in changes.differences(cursor, range.end) {
                 let byte = &mut part[(at - start) as usize];
                 *byte = byte.wrapping_add(difference);
             }

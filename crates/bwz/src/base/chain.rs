@@ -9,7 +9,7 @@ use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use bwz_delta::Origin;
+use bwz_delta::{Cursor, Origin};
 
 use super::check::Check;
 use super::directory::{Directory, Part, Place};
@@ -298,7 +298,8 @@ impl Descent {
         requests.sort_by_key(|request| request.from);
         self.requests.reserve(requests.len());
         let mut current: Option<(usize, Parsed)> = None;
-        for request in requests {
+        let mut rest = &requests[..];
+        while let Some(&request) = rest.split_off_first() {
             let wanted = request.span();
             if let Some(cause) = directory.damage.as_ref().filter(|_| wanted.end > directory.len())
             {
@@ -306,11 +307,10 @@ impl Descent {
             }
             for (number, Part { span, place }) in directory.within(wanted.clone()) {
                 let request = request.part(wanted.start.max(span.start)..wanted.end.min(span.end));
-                let skipped = request.from - span.start;
                 match place {
-                    Place::Plain(at) => {
-                        self.literals.push(Request { from: at + skipped, ..request })
-                    }
+                    Place::Plain(at) => self
+                        .literals
+                        .push(Request { from: at + (request.from - span.start), ..request }),
                     Place::Lost(cause) => self.lose(request, cause),
                     Place::Patch(stored) => {
                         let (_, parsed) = match current.take().filter(|(it, _)| *it == number) {
@@ -319,7 +319,10 @@ impl Descent {
                                 .insert((number, kept(number, &|| link.patch(span, stored))?)),
                         };
                         match parsed {
-                            Ok(patch) => self.follow(patch, skipped as u32, request),
+                            Ok(patch) => {
+                                let cursor = self.follow(patch, Cursor::default(), request);
+                                self.follow_within(patch, cursor, &mut rest);
+                            }
                             Err(cause) => self.lose(request, cause),
                         }
                     }
@@ -329,10 +332,32 @@ impl Descent {
         Ok(())
     }
 
-    /// Serves `request` from `start` on in `patch`.
-    fn follow(&mut self, patch: &Patch, start: u32, request: Request) {
-        let range = start..start + request.len;
-        for span in patch.changes.spans(range.clone()) {
+    /// Serves the sorted `requests` for as long as they lie within `patch`, and takes those off.
+    fn follow_within(&mut self, patch: &Patch, mut cursor: Cursor, requests: &mut &[Request]) {
+        let (start, end) = (patch.head.offset, patch.head.offset + u64::from(patch.head.len));
+        while let Some(&first) =
+            requests.first().filter(|it| it.from >= start && it.span().end <= end)
+        {
+            cursor = patch.changes.seek(cursor, (first.from - start) as u32);
+            // Deep in a chain most requests lie in one copy with many others, and are only moved.
+            let (source, len) = patch.changes.unchanged(cursor).unwrap_or_default();
+            let (known, copy_end) = (self.requests.len(), first.from + u64::from(len));
+            let moved = requests.iter().take_while(|it| it.span().end <= copy_end);
+            self.requests
+                .extend(moved.map(|it| Request { from: source + (it.from - first.from), ..*it }));
+            let count = self.requests.len() - known;
+            if count == 0 {
+                self.follow(patch, cursor, first);
+            }
+            *requests = &requests[count.max(1)..];
+        }
+    }
+
+    /// Serves `request`, which lies within `patch`, and returns the cursor for its start.
+    fn follow(&mut self, patch: &Patch, near: Cursor, request: Request) -> Cursor {
+        let start = (request.from - patch.head.offset) as u32;
+        let (cursor, end) = (patch.changes.seek(near, start), start + request.len);
+        for span in patch.changes.spans(cursor, end) {
             let (list, from) = match span.origin {
                 Origin::Base(from) => (&mut self.requests, from),
                 Origin::Literals(at) => {
@@ -341,13 +366,14 @@ impl Descent {
             };
             list.push(Request { from, to: request.to + (span.at - start), len: span.len });
         }
-        for (at, difference) in patch.changes.differences(range) {
+        for (at, difference) in patch.changes.differences(cursor, end) {
             let to = (request.to + (at - start)) as usize;
             self.sums.resize_with(self.len.div_ceil(SUMS_LEN), Vec::new);
             let sums = &mut self.sums[to / SUMS_LEN];
             sums.resize(SUMS_LEN, 0);
             sums[to % SUMS_LEN] = sums[to % SUMS_LEN].wrapping_add(difference);
         }
+        cursor
     }
 
     fn lose(&mut self, request: Request, cause: &Arc<Error>) {

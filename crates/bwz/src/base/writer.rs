@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use bwz_delta::{Base, CHUNK_LEN, Differ, Draft, Origin, PAGE_LEN};
+use bwz_delta::{Base, CHUNK_LEN, Cursor, Differ, Draft, Origin, PAGE_LEN};
 
 use super::check::Check;
 use super::directory;
@@ -142,8 +142,9 @@ impl ChangeWriter {
             let mut check = Check::default();
             let (start, end) = ((span.start - head.offset) as u32, (span.end - head.offset) as u32);
             for start in (start..end).step_by(CHUNK_LEN) {
-                let range = start..end.min(start + CHUNK_LEN as u32);
-                for span in patch.changes.spans(range.clone()) {
+                let cursor = patch.changes.seek(Cursor::default(), start);
+                let end = end.min(start + CHUNK_LEN as u32);
+                for span in patch.changes.spans(cursor, end) {
                     match span.origin {
                         Origin::Base(at) => self.append_copy(at, span.len as usize)?,
                         Origin::Literals(at) => {
@@ -151,7 +152,7 @@ impl ChangeWriter {
                         }
                     }
                 }
-                for (at, difference) in patch.changes.differences(range) {
+                for (at, difference) in patch.changes.differences(cursor, end) {
                     let byte = &mut self.chunk[(at - start) as usize];
                     *byte = byte.wrapping_add(difference);
                 }
