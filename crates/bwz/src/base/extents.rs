@@ -6,15 +6,20 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use bwz_buffer::Buffer;
+
 use super::file::{BaseFile, Codec, Cursor};
 use super::source::Loss;
 use super::spool::Spool;
 use crate::plan::ChainPlan;
+use crate::runtime::memory::refused;
 use crate::{BaseProblem, Error};
 
 const EXTENT_LEN: u64 = 1 << 20;
 /// A file with no more data than this is a block or so. It is decoded whole, and its decoder is dropped.
 const SMALL_LEN: u64 = 4 << 20;
+/// After this many extents in order, a reader is trusted to go on from wherever it jumps to.
+const TRUSTED_STREAK: u32 = 8;
 /// What an entry takes, so that tiny extents count too.
 const ENTRY_BYTES: u64 = 256;
 
@@ -22,20 +27,30 @@ const ENTRY_BYTES: u64 = 256;
 type Key = (usize, u64);
 
 struct Extent {
-    bytes: Vec<u8>,
+    bytes: Buffer,
     last_use: u64,
+}
+
+/// Extents in the order of their last use.
+#[derive(Default)]
+struct Queue {
+    by_use: BTreeMap<u64, Key>,
+    bytes: u64,
 }
 
 pub(super) struct Extents {
     plan: ChainPlan,
     kept: HashMap<Key, Extent>,
-    by_use: BTreeMap<u64, Key>,
+    /// For the files of changes, and for the oldest file. That one streams past, and must not push out
+    /// the changes, which any range may need again.
+    queues: [Queue; 2],
     clock: u64,
-    bytes: u64,
     /// The extents that have been decoded, and what each has lost.
     met: HashMap<Key, Vec<Loss>>,
     /// How many bytes were decoded for the first time, less how many were decoded again.
     credit: i64,
+    /// How many extents of late have followed the one before. A jump takes one off.
+    streak: u32,
     spool: Spool,
     spooled: HashMap<Key, u64>,
     /// The open decoders, the one that was used last at the end, and where each has stopped.
@@ -48,11 +63,11 @@ impl Extents {
         Self {
             plan,
             kept: HashMap::new(),
-            by_use: BTreeMap::new(),
+            queues: Default::default(),
             clock: 0,
-            bytes: 0,
             met: HashMap::new(),
             credit: plan.extent_bytes as i64,
+            streak: 0,
             spool: Spool::default(),
             spooled: HashMap::new(),
             cursors: Vec::new(),
@@ -78,9 +93,10 @@ impl Extents {
             }
             if let Some(extent) = self.kept.get_mut(&key) {
                 part.copy_from_slice(&extent.bytes[skipped as usize..][..len]);
-                self.by_use.remove(&extent.last_use);
+                let by_use = &mut self.queues[queue_of(file)].by_use;
+                by_use.remove(&extent.last_use);
                 (self.clock, extent.last_use) = (self.clock + 1, self.clock + 1);
-                self.by_use.insert(self.clock, key);
+                by_use.insert(self.clock, key);
             } else {
                 self.spool.read_at(self.spooled[&key] + skipped, part)?;
             }
@@ -112,7 +128,13 @@ impl Extents {
             end = len.min(start + EXTENT_LEN);
             let mut bytes = self.make_room(end - start)?;
             // Working ahead is wasted on a reader that jumps about.
-            let stop = if start == stopped_at { u64::MAX } else { end };
+            if start == stopped_at {
+                self.streak = (self.streak + 1).min(4 * TRUSTED_STREAK);
+            } else if len > SMALL_LEN {
+                self.streak = self.streak.saturating_sub(1);
+            }
+            let stop =
+                if start == stopped_at || self.streak >= TRUSTED_STREAK { u64::MAX } else { end };
             let read = cursor.read_at(start, &mut bytes, stop);
             let mut losses = read.map_err(|error| error.of_base(&file.path))?;
             losses
@@ -120,8 +142,9 @@ impl Extents {
                 .for_each(|it| it.cause = it.cause.duplicate().of_base(&file.path).into());
             let is_new = self.met.insert(key, losses).is_none();
             self.credit += if is_new { 1 } else { -1 } * bytes.len() as i64;
-            (self.clock, self.bytes) = (self.clock + 1, self.bytes + ENTRY_BYTES + (end - start));
-            self.by_use.insert(self.clock, key);
+            let queue = &mut self.queues[queue_of(file)];
+            (self.clock, queue.bytes) = (self.clock + 1, queue.bytes + ENTRY_BYTES + (end - start));
+            queue.by_use.insert(self.clock, key);
             self.kept.insert(key, Extent { bytes, last_use: self.clock });
         }
         if cursor.has_repaired() && self.repaired.insert(number) {
@@ -134,19 +157,30 @@ impl Extents {
     }
 
     /// Returns a buffer of `len` bytes.
-    fn make_room(&mut self, len: u64) -> Result<Vec<u8>, Error> {
-        let mut spare = Vec::new();
-        while self.bytes + ENTRY_BYTES + len > self.plan.extent_bytes
-            && let Some((_, key)) = self.by_use.pop_first()
+    fn make_room(&mut self, len: u64) -> Result<Buffer, Error> {
+        let mut spare = Buffer::new();
+        while let [changes, root] = &mut self.queues
+            && changes.bytes + root.bytes + ENTRY_BYTES + len > self.plan.extent_bytes
+            && let is_roots_turn = (root.bytes >= self.plan.root_extent_bytes || changes.bytes == 0)
+            && let queue = if is_roots_turn { root } else { changes }
+            && let Some((_, key)) = queue.by_use.pop_first()
             && let Some(Extent { bytes, .. }) = self.kept.remove(&key)
         {
-            self.bytes -= ENTRY_BYTES + bytes.len() as u64;
+            queue.bytes -= ENTRY_BYTES + bytes.len() as u64;
             if self.credit < 0 || !self.spooled.is_empty() {
                 self.spooled.insert(key, self.spool.len());
                 self.spool.append(&bytes).inspect_err(|_| _ = self.spooled.remove(&key))?;
             }
             spare = bytes;
         }
-        Ok(if spare.len() as u64 == len { spare } else { vec![0; len as usize] })
+        if spare.len() as u64 == len {
+            Ok(spare)
+        } else {
+            Buffer::zeroed(len as usize).map_err(refused)
+        }
     }
+}
+
+fn queue_of(file: &BaseFile) -> usize {
+    file.base().is_none().into()
 }

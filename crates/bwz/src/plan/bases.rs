@@ -39,6 +39,8 @@ pub(crate) struct ChainPlan {
     pub decoders: usize,
     pub decoder: Budget,
     pub extent_bytes: u64,
+    /// The part of those that the oldest file keeps, however many changes there are.
+    pub root_extent_bytes: u64,
     pub patch_bytes: u64,
 }
 
@@ -79,11 +81,13 @@ impl ChainPlan {
         let more = (spare / 4 / job.file_memory.max(1)).min(MAX_DECODERS - 1);
         let for_decoders = spare / 2 - more * job.file_memory;
         let extents = (ROOT_EXTENT_BYTES + job.changes_len).min(MAX_CACHE_BYTES);
+        let extent_bytes = LEAST_EXTENT_BYTES + extents.min(spare / 4);
         Ok(Self {
             own: share(job.own_memory + spare / 8, 8),
             decoders: 1 + more as usize,
             decoder: share(job.file_memory + for_decoders / (1 + more), 4 * MAX_DECODERS),
-            extent_bytes: LEAST_EXTENT_BYTES + extents.min(spare / 4),
+            extent_bytes,
+            root_extent_bytes: ROOT_EXTENT_BYTES.min(extent_bytes / 2),
             patch_bytes: LEAST_PATCH_BYTES + (spare / 8).min(MAX_CACHE_BYTES),
         })
     }
