@@ -258,8 +258,8 @@ impl Scanner {
         if self.settings.window > 0 && is_due {
             self.table.grow(self.position + self.settings.block_len as u64)?;
             self.enter_first_block();
-            let anchors = Anchors { chunk: chunk.clone(), skew: self.skew(), survey };
-            keeps_pattern = self.find_repeats(&anchors);
+            keeps_pattern =
+                self.find_repeats(&mut Anchors::new(chunk.clone(), self.skew(), survey));
         }
         self.remove_repeats(chunk.clone());
         if keeps_pattern {
@@ -345,7 +345,7 @@ impl Scanner {
     }
 
     /// Returns whether a periodic stretch stays among the literals, as the source for later ones.
-    fn find_repeats(&mut self, anchors: &Anchors) -> bool {
+    fn find_repeats(&mut self, anchors: &mut Anchors) -> bool {
         let chunk = anchors.chunk.clone();
         let (mut covered, mut keeps_pattern) = (self.extend_last_match(chunk.clone()), false);
         let mut start = anchors.group_at(covered);
@@ -372,7 +372,7 @@ impl Scanner {
     /// Looks up the anchors from `covered` on, and returns how far repeats then cover the chunk.
     fn find_in_batch(
         &mut self,
-        anchors: &Anchors,
+        anchors: &mut Anchors,
         batch: Range<usize>,
         mut covered: usize,
     ) -> usize {

@@ -63,6 +63,7 @@ impl Table {
         Ok(())
     }
 
+    #[inline(always)]
     fn slots(&self) -> &[u64] {
         if self.slots.is_empty() { &[] } else { bytemuck::cast_slice(&self.slots) }
     }
