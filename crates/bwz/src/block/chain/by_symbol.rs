@@ -30,11 +30,11 @@ impl Chain for BySymbol {
     ) -> Option<Coded> {
         let pieces = Pieces::bwt_forward(literals, room, scratch);
 
-        let runs = ColumnRuns::of(room, &mut scratch.large);
-        if runs.count() < MIN_RUNS {
+        if has_few_runs(room) {
             let coded = Huffman { streams: 1 }.code_column(pieces, room, effort, scratch)?;
             return Some(Coded { stand_in: Some(Method::Huffman), ..coded });
         }
+        let runs = ColumnRuns::of(room, &mut scratch.large);
         let waste = runs.waste_per_mille();
         let encode = |room: &mut [u8]| {
             let mut parameters = Vec::new();
@@ -72,4 +72,15 @@ impl Chain for BySymbol {
         pieces.bwt_inverse_of_runs(literals, &mut scratch.large, |runs| reader.read(runs))?;
         reader.finish()
     }
+}
+
+fn has_few_runs(column: &[u8]) -> bool {
+    const STEP: usize = 224;
+    let later = column.get(1..).unwrap_or_default();
+    let mut count = 1;
+    column.chunks(STEP).zip(later.chunks(STEP)).all(|(bytes, next)| {
+        count +=
+            usize::from(bytes.iter().zip(next).fold(0u8, |sum, (a, b)| sum + u8::from(a != b)));
+        count < MIN_RUNS
+    })
 }
