@@ -18,17 +18,24 @@ const SMALL_INPUT: usize = 1 << 20;
 const REGULAR_RATIO: usize = 32;
 /// LZ77 is tried if its estimate is below this share of what sorting gave. For most data it is over 120.
 const LZ77_PERCENT: u64 = 99;
-/// A short input has a small sample, and a wasted try costs a millisecond or two.
-const LZ77_PERCENT_IF_SHORT: u64 = 110;
-const SHORT_INPUT: usize = 256 << 10;
+/// For a whole input up to this size the sample is small, and often flatters LZ77. So its doubt counts too.
+const SHORT_INPUT: usize = 128 << 10;
 
 /// How blocks are to be coded.
 #[derive(Clone, Copy)]
 pub(crate) struct BlockParameters {
     pub search: Search,
     pub method: Method,
-    /// Whether a block may be coded without sorting, where that is smaller.
-    pub tries_lz77: bool,
+    pub lz77_trial: Lz77Trial,
+}
+
+/// When a block is also coded without sorting.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Lz77Trial {
+    Never,
+    /// If the estimate says that this is smaller, even with its doubt added.
+    IfSure,
+    IfLikely,
 }
 
 /// Codes `block` by its level's method, and by LZ77 too if an estimate says that this is smaller.
@@ -39,16 +46,20 @@ pub(crate) fn smallest_payload(
     is_whole_input: bool,
     workspace: &mut Workspace,
 ) -> Result<Payload, Error> {
-    if !parameters.tries_lz77 {
+    if parameters.lz77_trial == Lz77Trial::Never {
         return smallest_sorted(block, addresses, parameters, is_whole_input, workspace);
     }
     let len = block.len();
     workspace.make_room_to_encode(len)?;
-    let estimate = lz77::estimate_len(&block, &mut workspace.scratch.large) as u64;
+    let is_short = is_whole_input && len <= SHORT_INPUT;
+    let must_be_sure = is_short || parameters.lz77_trial == Lz77Trial::IfSure;
+    let estimate = (!is_whole_input || len > TINY_INPUT).then(|| {
+        let estimate = lz77::estimate(&block, &mut workspace.scratch.large);
+        estimate.len + if must_be_sure { estimate.doubt } else { 0 }
+    });
     let sorted = smallest_sorted(block, addresses, parameters, is_whole_input, workspace)?;
-    let is_short = is_whole_input && len <= SHORT_INPUT && sorted.len() < len;
-    let percent = if is_short { LZ77_PERCENT_IF_SHORT } else { LZ77_PERCENT };
-    if 100 * estimate >= percent * sorted.len() as u64 {
+    let is_promising = |estimate| 100 * estimate < LZ77_PERCENT * sorted.len() as u64;
+    if !estimate.map_or(sorted.len() < len, is_promising) {
         return Ok(sorted);
     }
     // The filters have rewritten the block. Few blocks get here, so no copy was kept. Nor does the

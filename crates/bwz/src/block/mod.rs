@@ -15,7 +15,7 @@ mod preparation;
 mod reduction;
 
 pub(crate) use chain::huffman::column_to_symbols;
-pub(crate) use choice::{BlockParameters, smallest_payload};
+pub(crate) use choice::{BlockParameters, Lz77Trial, smallest_payload};
 pub(crate) use decode::decode;
 pub(crate) use match_list::MatchList;
 pub(crate) use method::Method;

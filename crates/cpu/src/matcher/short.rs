@@ -84,6 +84,13 @@ impl<'a> ShortMatcher<'a> {
         self.link_up_to(at + 1);
         let (mut best, mut best_gain, mut best_len) = (None, 0, 0);
         let mut consider = |distance: usize| {
+            // A chain leads ever further back, so a match must be longer to gain more, or be close to
+            // the last distance.
+            let is_close = (distance as u32).abs_diff(self.last_distance) <= CLOSE;
+            let next = |at: usize| block.get(at + best_len);
+            if next(at - distance) != next(at) && !is_close {
+                return best_len;
+            }
             let len = common_prefix_len(&block[at - distance..], &block[span.clone()]);
             let gain =
                 (len as u64 * byte_cost).saturating_sub(cost(distance as u32, self.last_distance));

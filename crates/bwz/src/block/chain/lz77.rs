@@ -113,25 +113,42 @@ fn distance_of(code: u32, last: u32) -> Option<u32> {
     if code <= 2 * CLOSE { (last + code).checked_sub(CLOSE) } else { Some(code - 2 * CLOSE) }
 }
 
-/// About how long `block` comes out of this chain, from a few spans and the bytes just before them.
-pub(in crate::block) fn estimate_len(block: &[u8], scratch: &mut Buffer) -> usize {
+/// About how long a block comes out of this chain.
+pub(in crate::block) struct Estimate {
+    pub len: u64,
+    /// About one and a half standard errors. It is small where the block is the same all along.
+    pub doubt: u64,
+}
+
+/// From a few spans, and the bytes just before them.
+pub(in crate::block) fn estimate(block: &[u8], scratch: &mut Buffer) -> Estimate {
     const HISTORY_LEN: usize = 8 << 10;
-    let spans = (block.len() >> 18).clamp(4, 16);
+    const SPANS: usize = 16;
     let (step, mut matcher) =
-        (block.len() / spans, ShortMatcher::new(block, SAMPLED_DEPTH, scratch));
-    let span_len = (step / 32).clamp(256, 1536).min(step);
-    let (mut counts, mut cost, mut last_distance) = ([0; 256], 0, 0);
-    for start in (0..spans).map(|index| index * step + (step - span_len) / 2) {
+        (block.len() / SPANS, ShortMatcher::new(block, SAMPLED_DEPTH, scratch));
+    let span_len = (step / 170).clamp(384, 1536).min(step / 10);
+    let (mut counts, mut last_distance) = ([0; 256], 0);
+    // The cost of each span's matches, and how many bytes they leave.
+    let spans: [(u64, u64); SPANS] = std::array::from_fn(|index| {
+        let start = index * step + (step - span_len) / 2;
         matcher.skip_to(start.saturating_sub(HISTORY_LEN));
-        let matches = matcher.find(start..start + span_len);
+        let (matches, mut cost, mut left) = (matcher.find(start..start + span_len), 0, 0);
         for found in &matches {
             cost +=
                 short::cost(found.distance, std::mem::replace(&mut last_distance, found.distance));
         }
         for gap in gaps(&matches, start..start + span_len) {
+            left += gap.len() as u64;
             block[gap].iter().for_each(|&byte| counts[usize::from(byte)] += 1);
         }
-    }
-    let sampled_len = (cost + histogram::entropy_of_sample(&counts)) / (8 * BIT);
-    (sampled_len * block.len() as u64 / (spans * span_len).max(1) as u64) as usize
+        (cost, left)
+    });
+    let all_left = spans.iter().map(|&(_, left)| left).sum::<u64>().max(1);
+    let entropy = histogram::entropy_of_sample(&counts);
+    let costs = spans.map(|(cost, left)| cost + entropy * left / all_left);
+    let total: u64 = costs.iter().sum();
+    let deviation: u64 = costs.iter().map(|cost| cost.abs_diff(total / SPANS as u64)).sum();
+    let scaled =
+        |cost: u64| cost / (8 * BIT) * block.len() as u64 / (SPANS * span_len).max(1) as u64;
+    Estimate { len: scaled(total), doubt: scaled(deviation / 2) }
 }

@@ -3,7 +3,7 @@
 use bwz_far::MinLens;
 use bwz_filters::parts::{Effort, Search};
 
-use crate::block::{BlockParameters, Method};
+use crate::block::{BlockParameters, Lz77Trial, Method};
 use crate::options::Repertoire;
 
 /// Each level's block size in KiB, the size under a memory limit too tight for that, its method, and
@@ -36,7 +36,11 @@ pub(super) fn level(number: u32, repertoire: Repertoire) -> Level {
         coding: BlockParameters {
             search: Search::of_all(effort),
             method,
-            tries_lz77: effort != Effort::Quick,
+            lz77_trial: match number {
+                1 => Lz77Trial::Never,
+                2 | 3 => Lz77Trial::IfSure,
+                _ => Lz77Trial::IfLikely,
+            },
         },
         min_lens: min_lens(method),
     };
@@ -65,6 +69,6 @@ fn for_release_1(number: u32, level: Level) -> Level {
     };
     let search = Search::of_first_filters(level.coding.search.effort);
     // bwz 1.0 sets more memory aside for a block, and must still fit the limits that it did.
-    let coding = BlockParameters { search, method, tries_lz77: false };
+    let coding = BlockParameters { search, method, lz77_trial: Lz77Trial::Never };
     Level { block_len: level.lean_len, coding, min_lens: min_lens(method), ..level }
 }
