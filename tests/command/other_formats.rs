@@ -144,16 +144,30 @@ fn every_cut_and_every_changed_bit_is_found() {
                 changed[at] ^= 1 << bit;
                 // xz alone guards every bit; the others have some that mean nothing.
                 let is_harmless = |read: Vec<u8>| read == data && !line.starts_with("xz");
-                for threads in if line.contains("-T2") { &[1, 3][..] } else { &[1] } {
-                    let read = unwrapped(&changed[..], *threads);
-                    assert!(read.map_or(true, is_harmless), "{line}: {at} {bit}");
-                }
+                assert!(unwrapped(&changed[..], 1).map_or(true, is_harmless), "{line}: {at} {bit}");
             }
         }
         assert_eq!(flaw(&[&file[..], b"more"].concat()), Some(Flaw::TrailingBytes), "{line}");
         assert_eq!(flaw(&[&file[..], &[0; 1000]].concat()), None, "{line}");
         let gapped = flaw(&[&file[..], &[0; 1000], &file].concat());
         assert_eq!(gapped, (!line.starts_with("xz")).then_some(Flaw::TrailingBytes), "{line}");
+    }
+}
+
+#[test]
+fn blocks_of_xz_that_are_decoded_side_by_side_are_checked_like_any_other() {
+    if !has_programs() {
+        return;
+    }
+    let (here, data) = (Scratch::new(), bwz_samples::text(1200, 1));
+    let file = compressed(&here, "xz -0 -T2 --block-list=520,200", &data);
+    assert!(unwrapped(&file[..], 3).unwrap() == data);
+    for at in 6..file.len() {
+        assert_eq!(flaw(&file[..at]), Some(Flaw::Truncated), "{at}");
+        let mut changed = file.clone();
+        changed[at] ^= 1 << (at % 8);
+        let error = unwrapped(&changed[..], 3).unwrap_err();
+        assert!(LayerError::of(&error).is_some(), "{at}: {error}");
     }
 }
 

@@ -127,7 +127,12 @@ fn unwrap_beneath<'a>(
             return Err(LayerError { layer, flaw: Flaw::TooDeep }.into());
         }
         layers.push(layer);
-        let room = Room { threads, limit, taken: taken.clone(), own: 0 };
+        let room = Room {
+            threads: if layers.len() == 1 { threads } else { 1 },
+            limit,
+            taken: taken.clone(),
+            own: 0,
+        };
         stream = match layer {
             Layer::Own(_) => {
                 Box::new(Whole { layer, decoder: Decoder::with_options(stream, options) })
@@ -179,6 +184,7 @@ impl BufRead for Whole<'_> {
 /// One layer's share of the memory limit, which holds for the windows of all layers together.
 #[derive(Clone)]
 struct Room {
+    /// Only a layer that is alone may decode on several, so that no other layer lacks the memory.
     threads: usize,
     limit: u64,
     taken: Arc<AtomicU64>,
@@ -196,8 +202,7 @@ impl Room {
         }
     }
 
-    /// Whether work that is done ahead may take `len` bytes. It leaves most of the limit to the windows
-    /// of inner layers, which may be claimed later.
+    /// Whether work that is done ahead may take `len` bytes.
     fn can_spare(&self, len: u64) -> bool {
         let limit = self.limit.min(if usize::BITS > 32 { 16 << 30 } else { 1 << 30 });
         len <= limit.saturating_sub(self.taken.load(Ordering::Relaxed) + BESIDES) / 4

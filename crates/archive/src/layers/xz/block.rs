@@ -12,7 +12,7 @@ use crate::layers::Flaw;
 use crate::layers::input::Input;
 
 const UNKNOWN_FILTER: Flaw = Flaw::Unsupported("an unknown filter");
-pub(super) const WRONG_LEN: Flaw = Flaw::Damaged("a block is not as long as it states");
+const WRONG_LEN: Flaw = Flaw::Damaged("a block is not as long as it states");
 
 pub(super) struct Header {
     len: u64,

@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 
-use super::block::{Block, Header, WRONG_LEN};
+use super::block::{Block, Header};
 use crate::layers::input::Input;
 use crate::layers::{CHUNK_LEN, Flaw};
 
@@ -15,6 +15,7 @@ type Message = Result<Vec<u8>, (Flaw, Option<io::Error>)>;
 /// A thread that waits for its block.
 pub(super) struct Worker {
     job: Sender<(Header, Vec<u8>)>,
+    stored: Vec<u8>,
     block: Detached,
 }
 
@@ -28,24 +29,23 @@ pub(super) struct Detached {
 }
 
 impl Worker {
-    /// `None` if the system grants no thread.
-    pub fn spawn(memory: u64) -> Option<Self> {
+    /// For a block with `rest_len` bytes after its header. `None` if the system grants no thread, or no
+    /// memory for those.
+    pub fn spawn(rest_len: u64, memory: u64) -> Option<Self> {
+        let mut stored = Vec::new();
+        stored.try_reserve_exact(rest_len.try_into().ok()?).ok()?;
         let ((job, jobs), (sender, messages)) = (mpsc::channel(), mpsc::channel());
         let work = move || jobs.iter().for_each(|(header, stored)| work(header, stored, &sender));
         let thread = Some(thread::Builder::new().spawn(work).ok()?);
         let block = Detached { messages: Some(messages), chunk: Cursor::default(), thread, memory };
-        Some(Self { job, block })
+        Some(Self { job, stored, block })
     }
 
     /// Takes the `len` bytes that follow `header` in its block, or all that `input` has of them.
-    pub fn start(self, header: Header, len: u64, input: &mut Input) -> Detached {
-        let mut stored = Vec::new();
-        let reserved = stored.try_reserve_exact(len as usize).map_err(io::Error::from);
+    pub fn start(mut self, header: Header, len: u64, input: &mut Input) -> Detached {
         // After an error the worker finds the block cut short, and the input tells why.
-        if let Err(error) = reserved.and_then(|()| input.take(len).read_to_end(&mut stored)) {
-            input.failure.get_or_insert(error);
-        }
-        let _ = self.job.send((header, stored));
+        let _ = input.take(len).read_to_end(&mut self.stored);
+        let _ = self.job.send((header, self.stored));
         self.block
     }
 }
@@ -56,12 +56,10 @@ fn work(header: Header, stored: Vec<u8>, sender: &Sender<Message>) {
     let mut block = Block::new(header, Input::new(Box::new(Cursor::new(stored))));
     loop {
         let message = next_chunk(&mut block).map_err(|flaw| {
-            let flaw = match (block.input().has_ended, flaw) {
-                (true, _) if is_cut => Flaw::Truncated,
-                (true, _) => WRONG_LEN,
-                // The plain flaw would pass for a cut end, since the layer has read ahead.
-                (false, Flaw::UNDECODABLE) => Flaw::Damaged("a block cannot be decoded"),
-                (false, flaw) => flaw,
+            let flaw = match block.input().has_ended {
+                true if is_cut => Flaw::Truncated,
+                true => Flaw::UNDECODABLE,
+                false => flaw,
             };
             (flaw, block.input().failure.take())
         });

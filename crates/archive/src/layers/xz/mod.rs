@@ -10,10 +10,12 @@ mod detached;
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use bwz_tar::UNIT;
+
 use self::block::Block;
 use self::detached::{Detached, Worker};
 use super::input::{Decode, Input};
-use super::{Flaw, Room};
+use super::{Flaw, Layer, Room};
 
 pub(super) const MAGIC: [u8; 6] = *b"\xfd7zXZ\0";
 const BAD_HEADER: Flaw = Flaw::Damaged("a header is not sound");
@@ -31,6 +33,8 @@ pub(super) struct Xz<'a> {
     end: Option<Result<(), Flaw>>,
     /// `None` between streams.
     stream: Option<Stream>,
+    /// The first bytes that it has decoded.
+    start: Vec<u8>,
     room: Room,
 }
 
@@ -50,6 +54,7 @@ impl<'a> Xz<'a> {
             block: None,
             end: None,
             stream: None,
+            start: Vec::new(),
             room,
         }
     }
@@ -75,22 +80,32 @@ impl<'a> Xz<'a> {
                     let header = block::Header::read(input, len, stream.flags[1])?;
                     self.room.claim(header.dictionary_len.into())?;
                     self.start_block(header);
-                    return Ok(true);
+                    return if self.input().failure.is_none() {
+                        Ok(true)
+                    } else {
+                        Err(Flaw::UNDECODABLE)
+                    };
                 }
             }
             self.stream = None;
         }
     }
 
+    /// Whether it is known that no layer lies within, which could claim the memory that other threads take.
+    fn is_innermost(&self) -> bool {
+        self.start.len() == UNIT && Layer::of(&self.start).is_none()
+    }
+
     fn start_block(&mut self, header: block::Header) {
-        if let Some(stated) = header.stated().filter(|_| self.room.threads > 1)
+        if let Some(stated) =
+            header.stated().filter(|_| self.room.threads > 1 && self.is_innermost())
             && let memory = stated.rest_len.saturating_add(stated.decoded_len)
             && let memory = memory.saturating_add(u64::from(header.dictionary_len) + WORKER_BYTES)
             && self.room.can_spare(
                 self.detached.iter().fold(memory, |sum, it| sum.saturating_add(it.memory)),
             )
             && let (Some(input), Some(stream)) = (&mut self.input, &mut self.stream)
-            && let Some(worker) = Worker::spawn(memory)
+            && let Some(worker) = Worker::spawn(stated.rest_len, memory)
         {
             stream.add(stated.record);
             self.detached.push_back(worker.start(header, stated.rest_len, input));
@@ -114,13 +129,16 @@ impl<'a> Decode<'a> for Xz<'a> {
                     Ok(0) => drop(self.detached.pop_front()),
                     Ok(len) => return Ok(len),
                     Err((flaw, cause)) => {
-                        let failure = &mut self.input().failure;
-                        *failure = cause.or(failure.take());
+                        // What was met while reading ahead counts only if it has cut this block short.
+                        let input = self.input();
+                        let ahead = input.failure.take().filter(|_| flaw == Flaw::Truncated);
+                        (input.failure, input.has_ended) = (cause.or(ahead), false);
                         return Err(flaw);
                     }
                 }
             } else if let (Some(block), Some(stream)) = (&mut self.block, &mut self.stream) {
                 if let len @ 1.. = block.decode(output)? {
+                    self.start.extend(&output[..len.min(UNIT - self.start.len())]);
                     return Ok(len);
                 }
                 stream.add(block.read_end()?);
