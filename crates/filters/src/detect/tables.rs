@@ -90,7 +90,9 @@ pub(super) fn find(block: &[u8], gap: Range<usize>, trial: &mut Trial) -> Vec<Se
     tables.iter_mut().for_each(Table::shorten_stride);
     tables.dedup_by(|next, table| {
         let joins = (table.span.end, table.stride) == (next.span.start, next.stride);
-        table.span.end = if joins { next.span.end } else { table.span.end };
+        if joins {
+            table.extend(next.span.end, next.distances);
+        }
         joins
     });
     tables.retain(|table| table.span.len() >= MIN_TABLE_LEN);
