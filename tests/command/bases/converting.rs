@@ -83,6 +83,18 @@ fn a_derived_name_takes_the_place_of_no_other_contents() {
 }
 
 #[test]
+fn a_sweep_takes_neither_parity_nor_a_base_from_a_file() {
+    let here = with_versions();
+    here.ok(
+        "mkdir d; bwz old -o d/1.bwz --parity 5; bwz new -o d/2.bwz --base d/1.bwz; cp -r d was",
+    );
+    here.run("bwz --convert -rf -1 d")
+        .says(0, "1.bwz: it has parity")
+        .says(0, "2.bwz: it has a base");
+    here.ok("diff -r d was; bwz --convert -f d/2.bwz; rm d/1.bwz; bwz -dc d/2.bwz | cmp - new");
+}
+
+#[test]
 fn inner_layers_come_off_whole_and_with_their_extensions() {
     let here = with_versions();
     let bz2 = here.ok("bwz -c --format bz2 old");

@@ -26,6 +26,14 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
     let mut output = one_file::create_output(settings, item, &input, syncs)?;
     let is_input = |file: &_| input.regular().is_some_and(|own| system::is_same_file(own, file));
     let replaces_input = output.own_files().iter().any(is_input);
+    if replaces_input
+        && item.depth > 0
+        && let Some((thing, flag)) = would_lose(settings, &item.path)
+    {
+        let cause = format!("it has {thing}, so it is left as it is; name it, or give {flag}");
+        settings.warn(&input.name, cause);
+        return Ok(Status::Done);
+    }
     let Recoded { hash, read, len_from_base, has_trailing_bytes } =
         recode(settings, &input, &mut output)?;
     if let Some(path) = output.temporary_path() {
@@ -66,6 +74,19 @@ pub fn process(settings: &Settings, item: &Item, syncs: &Syncs) -> Result<Status
         text::say(format_args!("{name}: {read} -> {written} bytes, {change} {way}{share}"));
     }
     Ok(Status::Done)
+}
+
+/// What the file has and its new coding would lack, and the flag for that. `-f` may have been given for
+/// another file's sake, so it is no leave to take this from one that `-r` has come upon.
+fn would_lose(settings: &Settings, path: &Path) -> Option<(&'static str, &'static str)> {
+    // Converting reports a file that cannot be read.
+    let file = std::fs::File::open(path).ok()?;
+    let summary = Decoder::summarize_from_index(file, &settings.decoder).ok()?;
+    match () {
+        () if summary.parity > 0 && !settings.adds_parity => Some(("parity", "--parity")),
+        () if summary.base.is_some() && settings.base.is_none() => Some(("a base", "--base")),
+        () => None,
+    }
 }
 
 /// A name that follows from the input's may be that of another file, or of another input's output. `-f` is
