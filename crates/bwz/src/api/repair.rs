@@ -1,6 +1,6 @@
 //! Making a damaged file whole again.
 
-use std::io::{Read, Seek, Write};
+use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -37,8 +37,15 @@ pub struct Repair<R> {
 /// ```
 pub fn repair<R: Read + Seek>(input: R, options: &DecoderOptions) -> Result<Repair<R>, Error> {
     let (mut source, store) = repairing(input, options)?;
-    let mut reader =
-        FormatReader::new(format_reader::detect(&mut source)?, &store, options, Purpose::Skim);
+    // Zeros stand in for what cannot be read, and say nothing of the file's format.
+    let format =
+        format_reader::detect(&mut source).map_err(|error| match unreadable(&source).first() {
+            Some(span) if span.start == 0 => {
+                Error::Io(io::Error::other("its start cannot be read, and no parity repairs that"))
+            }
+            _ => error,
+        })?;
+    let mut reader = FormatReader::new(format, &store, options, Purpose::Skim);
     while reader.next(&mut source, &(0..u64::MAX))?.is_some() {}
     Ok(Repair { source })
 }

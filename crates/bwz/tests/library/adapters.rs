@@ -37,6 +37,15 @@ fn an_encoder_whose_reader_fails_never_reports_an_end() {
 }
 
 #[test]
+fn a_start_that_cannot_be_read_is_not_taken_for_another_format() {
+    let file = bwz::compress(&samples::text(50_000, 1)).unwrap();
+    let mut input = Counted::new(&file);
+    input.unreadable = 0..file.len();
+    let error = bwz::repair(input, &DecoderOptions::new()).unwrap_err();
+    assert!(matches!(error, bwz::Error::Io(_)), "{error}");
+}
+
+#[test]
 fn a_decoder_takes_joined_streams_in_writes_of_any_size() {
     let data = samples::mixed(250_000, 2);
     let file = both_formats().map(|options| options.compress(&data).unwrap()).concat();

@@ -90,6 +90,7 @@ fn described(spans: &[Range<u64>]) -> String {
     let bytes = size::grouped(spans.iter().map(|span| span.end - span.start).sum());
     match spans {
         [] => "nothing".into(),
+        [only] if only.end - only.start == 1 => format!("1 byte at offset {}", only.start),
         [only] => format!("{bytes} bytes at offset {}", only.start),
         [first, ..] => {
             format!("{bytes} bytes in {} places, the first at offset {}", spans.len(), first.start)
