@@ -89,8 +89,8 @@ fn a_sweep_takes_neither_parity_nor_a_base_from_a_file() {
         "mkdir d; bwz old -o d/1.bwz --parity 5; bwz new -o d/2.bwz --base d/1.bwz; cp -r d was",
     );
     here.run("bwz --convert -rf -1 d")
-        .says(0, "1.bwz: it has parity")
-        .says(0, "2.bwz: it has a base");
+        .says(0, "1.bwz: warning: it has parity")
+        .says(0, "2.bwz: warning: it has a base");
     here.ok("diff -r d was; bwz --convert -f d/2.bwz; rm d/1.bwz; bwz -dc d/2.bwz | cmp - new");
 }
 
