@@ -90,6 +90,15 @@ fn parity_in_a_base_repairs_it_with_a_warning() {
 }
 
 #[test]
+fn the_memory_that_a_chain_does_not_use_goes_to_repairing() {
+    let here = with_chain();
+    here.ok("bwz --convert -f --parity 20 1.bwz; bwz --convert -f --parity 20 3.bwz --base 2.bwz");
+    flip(&here, "1.bwz", 200_000);
+    flip(&here, "3.bwz", 300);
+    here.run("bwz --memory 350M -x 3.bwz -C out && diff -r out 3").says(0, "1.bwz");
+}
+
+#[test]
 fn no_file_of_a_chain_is_written_over_or_removed() {
     let here = with_chain();
     here.ok("ln 1.bwz hard; ln -s 1.bwz soft; mkdir inner; cp 3/new inner/1.bwz");

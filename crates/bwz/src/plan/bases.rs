@@ -38,6 +38,7 @@ pub(crate) struct ChainPlan {
     /// How many other files have a decoder at a time, and what each of those gets.
     pub decoders: usize,
     pub decoder: Budget,
+    lone_decoder: Budget,
     pub extent_bytes: u64,
     /// The part of those that the oldest file keeps, however many changes there are.
     pub root_extent_bytes: u64,
@@ -66,6 +67,13 @@ impl ChainPlan {
         }
     }
 
+    /// Gives one decoder the memory of all, for a file that needs more than its index says, as one
+    /// does that must be repaired. Returns whether that is any more.
+    pub fn keep_one_decoder(&mut self) -> bool {
+        self.decoder = self.lone_decoder;
+        std::mem::replace(&mut self.decoders, 1) > 1
+    }
+
     pub fn new(budget: Budget, job: &ChainJob) -> Result<Self, Error> {
         let (needed, limit) =
             (job.least() + budget.reserved, budget.memory_limit.unwrap_or(u64::MAX));
@@ -80,12 +88,13 @@ impl ChainPlan {
         };
         let more = (spare / 4 / job.file_memory.max(1)).min(MAX_DECODERS - 1);
         let for_decoders = spare / 2 - more * job.file_memory;
-        let extents = (ROOT_EXTENT_BYTES + job.changes_len).min(MAX_CACHE_BYTES);
-        let extent_bytes = LEAST_EXTENT_BYTES + extents.min(spare / 4);
+        let extents = (ROOT_EXTENT_BYTES + job.changes_len).min(MAX_CACHE_BYTES).min(spare / 4);
+        let extent_bytes = LEAST_EXTENT_BYTES + extents;
         Ok(Self {
-            own: share(job.own_memory + spare / 8, 8),
+            own: share(job.own_memory + spare / 8 + (spare / 4 - extents), 8),
             decoders: 1 + more as usize,
-            decoder: share(job.file_memory + for_decoders / (1 + more), 4 * MAX_DECODERS),
+            decoder: share(job.file_memory + for_decoders / (1 + more), 2),
+            lone_decoder: share(job.file_memory + spare / 2, 2),
             extent_bytes,
             root_extent_bytes: ROOT_EXTENT_BYTES.min(extent_bytes / 2),
             patch_bytes: LEAST_PATCH_BYTES + (spare / 8).min(MAX_CACHE_BYTES),
