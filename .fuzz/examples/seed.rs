@@ -58,8 +58,10 @@ fn changes(corpus: &mut Corpus) -> Result {
         let (numbers, lens) = ([at, offset].map(u64::to_le_bytes), lens.map(u32::to_le_bytes));
         [&[0xb7, 0x5a, 0xde, 0x17][..], &numbers.concat(), &lens.concat(), &[16]].concat()
     };
-    let crc = crc32fast::hash(&contents[1..]).to_le_bytes();
-    let patch = [&head(1, 1, [51, 4, 1, 1])[..], &crc, &[1, 0, 49, 0, 7], b"l"].concat();
+    let word = |bytes: &[u8]| bytes.iter().rfold(0, |word, &byte| word << 8 | u32::from(byte));
+    let crc = crc32fast::hash(&contents[1..]);
+    let check = contents[1..].chunks(4).map(word).fold(crc, u32::wrapping_add).to_le_bytes();
+    let patch = [&head(1, 1, [51, 4, 1, 1])[..], &check, &[1, 0, 49, 0, 7], b"l"].concat();
     let changes = [b"p", &patch[..], &head(48, 52, [0; 4]), &[1, 51, 47]].concat();
     let file = bwz_fuzz::changes::file_of(&changes, 52, 48);
     assert_eq!(DecoderOptions::new().base(path).decompress(&file)?, contents);
