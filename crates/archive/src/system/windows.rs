@@ -54,6 +54,7 @@ pub fn path_of(name: &[u8]) -> PathBuf {
     String::from_utf8_lossy(name).into_owned().into()
 }
 
+/// Holes are not looked for, so all from `offset` on is data.
 pub fn next_data(_file: &File, offset: u64) -> Option<std::ops::Range<u64>> {
     Some(offset..u64::MAX)
 }
@@ -115,11 +116,11 @@ impl Directory {
         }
     }
 
-    pub fn status(&self) -> io::Result<Status> {
+    pub(crate) fn status(&self) -> io::Result<Status> {
         self.0.metadata().map(Status::from)
     }
 
-    pub fn status_of(&self, name: &[u8], follows_links: bool) -> io::Result<Status> {
+    pub(crate) fn status_of(&self, name: &[u8], follows_links: bool) -> io::Result<Status> {
         let path = self.path(name)?;
         if follows_links { path.metadata() } else { path.symlink_metadata() }.map(Status::from)
     }
@@ -183,7 +184,7 @@ impl Directory {
 
 /// Owners and modes have no counterpart here. Only regular files get their times.
 impl Node<'_> {
-    pub fn status(self) -> io::Result<Status> {
+    pub(crate) fn status(self) -> io::Result<Status> {
         match self {
             Self::Open(file) => file.metadata().map(Status::from),
             Self::Named(directory, name) => directory.status_of(name, false),
