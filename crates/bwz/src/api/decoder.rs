@@ -211,7 +211,7 @@ impl<R: Read> Decoder<R> {
         if let Err(error) = &next {
             let state = std::mem::replace(&mut self.state, State::Failed);
             if self.start_repairing(error)? {
-                return self.approach(self.position.max(self.at_hand.end));
+                return self.resume();
             }
             self.state = state;
         }
@@ -229,6 +229,28 @@ impl<R: Read> Decoder<R> {
             Ok(None) => Ok(()),
             Err(error) => self.survive(error),
         }
+    }
+
+    /// Goes on through the parity from where damage was met. Where the index says that no data follows,
+    /// it goes back, so that the records up to the file's end are still read: the index may be another
+    /// stream's.
+    fn resume(&mut self) -> Result<(), Error> {
+        let target = self.position.max(self.at_hand.end);
+        self.approach(target)?;
+        if self.state == State::Ended {
+            self.state = State::Failed;
+            self.approach(target.saturating_sub(1))?;
+        }
+        if self.state == State::Ended {
+            self.rewind_input();
+        }
+        Ok(())
+    }
+
+    fn rewind_input(&mut self) {
+        self.leave_gap();
+        self.source.seek_to(0);
+        (self.reader, self.at_hand, self.state) = (None, 0..0, State::Reading);
     }
 
     fn next_bytes(&mut self) -> Result<Option<Range<u64>>, Error> {
@@ -445,9 +467,7 @@ impl<R: Read> Decoder<R> {
                 self.leave_gap();
                 (self.at_hand, self.state) = (offset..offset, State::Reading);
             } else if !is_ahead {
-                self.leave_gap();
-                self.source.seek_to(0);
-                (self.reader, self.at_hand, self.state) = (None, 0..0, State::Reading);
+                self.rewind_input();
             }
             return Ok(());
         };

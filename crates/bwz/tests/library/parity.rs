@@ -91,6 +91,31 @@ fn a_small_file_survives_any_one_changed_byte() {
 }
 
 #[test]
+fn the_length_is_found_after_a_read_whatever_byte_has_changed() {
+    let data = samples::text(3000, 3);
+    let file = EncoderOptions::new().parity(5).compress(&data).unwrap();
+    for at in (0..file.len()).step_by(7) {
+        let mut damaged = file.clone();
+        damaged[at] ^= 0x10;
+        let mut decoder = Decoder::seekable(Cursor::new(&damaged), &DecoderOptions::new());
+        decoder.read_exact(&mut [0]).unwrap();
+        assert_eq!(decoder.seek(SeekFrom::End(0)).unwrap(), data.len() as u64, "{at}");
+    }
+}
+
+#[test]
+fn the_index_of_a_trailer_does_not_make_a_damaged_file_an_empty_one() {
+    let file = EncoderOptions::new().parity(5).compress(&samples::random(9000, 1)).unwrap();
+    let trailer = file.windows(5).rposition(|bytes| bytes == b"BWZ\x1a\x01").unwrap();
+    // With exactly the stream's length cut out, the trailer's index seems to cover the whole file.
+    for kept in (40..file.len() - trailer - 50).step_by(31) {
+        let damaged = [&file[..kept], &file[trailer + kept..]].concat();
+        let mut decoder = Decoder::seekable(Cursor::new(&damaged), &DecoderOptions::new());
+        assert!(decoder.read_to_end(&mut Vec::new()).is_err(), "{kept}");
+    }
+}
+
+#[test]
 fn every_group_of_joined_streams_is_repaired() {
     let data = samples::random(1_700_000, 4);
     for percent in [3, 100] {
