@@ -89,13 +89,13 @@ impl Extents {
             let len = bytes.len().min((EXTENT_LEN - skipped) as usize);
             let part = bytes.split_off_mut(..len).expect("in range");
             if !self.kept.contains_key(&key) && !self.spooled.contains_key(&key) {
-                match self.load(key, file, codec) {
-                    Err(Error::MemoryLimit { .. }) if self.plan.keep_one_decoder() => {
-                        self.cursors.clear();
-                        self.load(key, file, codec)?;
-                    }
-                    loaded => loaded?,
+                let mut loaded = self.load(key, file, codec);
+                if matches!(loaded, Err(Error::MemoryLimit { .. })) && self.plan.keep_one_decoder()
+                {
+                    self.cursors.clear();
+                    loaded = self.load(key, file, codec);
                 }
+                loaded.map_err(|error| self.plan.with_whole_need(error))?;
             }
             if let Some(extent) = self.kept.get_mut(&key) {
                 part.copy_from_slice(&extent.bytes[skipped as usize..][..len]);

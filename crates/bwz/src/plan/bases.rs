@@ -39,6 +39,7 @@ pub(crate) struct ChainPlan {
     pub decoders: usize,
     pub decoder: Budget,
     lone_decoder: Budget,
+    file_memory: u64,
     pub extent_bytes: u64,
     /// The part of those that the oldest file keeps, however many changes there are.
     pub root_extent_bytes: u64,
@@ -74,6 +75,17 @@ impl ChainPlan {
         std::mem::replace(&mut self.decoders, 1) > 1
     }
 
+    /// Makes a decoder's error about memory state a limit that is enough. One that starts by repairing
+    /// does not know its blocks yet, and it gets half of any more memory.
+    pub fn with_whole_need(&self, error: Error) -> Error {
+        match error {
+            Error::MemoryLimit { needed, limit } => {
+                Error::MemoryLimit { needed: needed.saturating_add(2 * self.file_memory), limit }
+            }
+            other => other,
+        }
+    }
+
     pub fn new(budget: Budget, job: &ChainJob) -> Result<Self, Error> {
         let (needed, limit) =
             (job.least() + budget.reserved, budget.memory_limit.unwrap_or(u64::MAX));
@@ -95,6 +107,7 @@ impl ChainPlan {
             decoders: 1 + more as usize,
             decoder: share(job.file_memory + for_decoders / (1 + more), 2),
             lone_decoder: share(job.file_memory + spare / 2, 2),
+            file_memory: job.file_memory,
             extent_bytes,
             root_extent_bytes: ROOT_EXTENT_BYTES.min(extent_bytes / 2),
             patch_bytes: LEAST_PATCH_BYTES + (spare / 8).min(MAX_CACHE_BYTES),
