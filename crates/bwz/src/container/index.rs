@@ -39,6 +39,11 @@ impl Page {
         }
     }
 
+    /// Whether the page with this `payload` says that its stream has annotated blocks.
+    pub fn is_closed(payload: &[u8]) -> bool {
+        payload.first().is_some_and(|flags| flags & IS_CLOSED != 0)
+    }
+
     pub fn is_full(&self) -> bool {
         self.count >= MAX_ENTRIES
     }

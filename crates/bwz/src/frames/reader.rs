@@ -147,6 +147,11 @@ impl FrameReader {
             known_len =
                 known_len.min(self.cursor.original_block_end().saturating_add(CLAIMED_AHEAD));
         }
+        // Headers tell only inner lengths, so without a table or the closing annotation they claim too much.
+        let has_frames = progress.annotated_end > self.cursor.stream.inner;
+        if self.has_halted && self.has_met_damage && has_frames {
+            known_len = self.cursor.original_block_end();
+        }
         Progress { known_len, stream_start: self.current_stream_start, ..progress }
     }
 

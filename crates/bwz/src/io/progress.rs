@@ -16,6 +16,8 @@ pub(crate) struct Progress {
     pub known_len: u64,
     /// Whether any block is annotated.
     pub has_annotations: bool,
+    /// How far annotated blocks are known to reach, from the records that were met in order.
+    pub annotated_end: u64,
     pub ignored_trailing_bytes: bool,
     /// Where the stream starts, in the data, whose bytes were handed out last.
     pub stream_start: u64,

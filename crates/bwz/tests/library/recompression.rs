@@ -153,6 +153,27 @@ fn damage_costs_only_the_frames_that_it_touches() {
 }
 
 #[test]
+fn no_more_is_called_missing_than_there_was() {
+    let data = deflated::gzip(&samples::text(200_000, 1), 6);
+    let file = options().compress(&data).unwrap();
+    let index = records(&file).pop().unwrap();
+    for cut in (40..index.start).step_by(index.start / 12) {
+        for damaged in [&file[..cut], &[&file[..cut], &file[index.start..]].concat()] {
+            let mut is_reported = false;
+            bwz::recover(damaged, &DecoderOptions::new(), |salvage| {
+                is_reported |= matches!(salvage, Salvage::Damage(_));
+                if let Salvage::Missing { offset, len, .. } = salvage {
+                    assert!(offset + len <= data.len() as u64, "{cut}");
+                }
+                Ok(())
+            })
+            .unwrap();
+            assert!(is_reported);
+        }
+    }
+}
+
+#[test]
 fn parity_repairs_frames() {
     let data = deflated::gzip(&samples::text(500_000, 1), 6);
     let mut file = options().parity(10).compress(&data).unwrap();

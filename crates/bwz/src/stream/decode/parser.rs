@@ -132,6 +132,9 @@ impl RecordParser {
     pub fn pass(&mut self, header: &Header) {
         self.due_offset = header.offset + header.original_len as u64;
         self.progress.blocks += u64::from(header.original_len > 0);
+        if header.is_annotated {
+            self.progress.annotated_end = self.position();
+        }
         self.progress.known_len = self.progress.known_len.max(self.position());
     }
 
@@ -194,6 +197,9 @@ impl RecordParser {
                 due_header != header || due_payload != payload
             }) {
                 return Err(Damage::Index.into());
+            }
+            if Page::is_closed(payload) {
+                self.progress.annotated_end = self.position();
             }
             (self.page, self.in_stream) = (Some(Page::new(false)), !is_end);
         } else {
