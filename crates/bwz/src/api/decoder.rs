@@ -164,10 +164,14 @@ impl<R: Read> Decoder<R> {
     /// The reader of the input if that has a base, with the input. Call it before any other is made.
     fn changes(&mut self) -> Result<Option<(&mut ChangeReader, &mut BufferedInput<R>)>, Error> {
         let (source, options) = (&mut self.source, &self.options);
-        if self.reader.is_none()
-            && !self.is_plain
-            && self.intake.has_changes(source, options.one_stream, Purpose::Decode)?
-        {
+        if self.reader.is_none() {
+            // The match below must not meet `None`: optimised, it tests the inner tag first, and
+            // valgrind reports that to users of the C library.
+            if self.is_plain
+                || !self.intake.has_changes(source, options.one_stream, Purpose::Decode)?
+            {
+                return Ok(None);
+            }
             self.reader = Some(FormatReader::of_changes(
                 source,
                 &self.store,
