@@ -52,13 +52,17 @@ pub(crate) fn smallest_payload(
     let len = block.len();
     workspace.make_room_to_encode(len)?;
     let is_short = is_whole_input && len <= SHORT_INPUT;
-    let must_be_sure = is_short || parameters.lz77_trial == Lz77Trial::IfSure;
-    let estimate = (!is_whole_input || len > TINY_INPUT).then(|| {
-        let estimate = lz77::estimate(&block, &mut workspace.scratch.large);
-        estimate.len + if must_be_sure { estimate.doubt } else { 0 }
-    });
+    let estimate = (!is_whole_input || len > TINY_INPUT)
+        .then(|| lz77::estimate(&block, &mut workspace.scratch.large));
     let sorted = smallest_sorted(block, addresses, parameters, is_whole_input, workspace)?;
-    let is_promising = |estimate| 100 * estimate < LZ77_PERCENT * sorted.len() as u64;
+    // Where a block hardly shrinks, as with zip files, both ways come out close. The estimate then
+    // often favours LZ77 by chance, and a trial that fails codes the block three times.
+    let hardly_shrinks = sorted.len() > len - len / 4;
+    let must_be_sure = is_short || hardly_shrinks || parameters.lz77_trial == Lz77Trial::IfSure;
+    let is_promising = |estimate: lz77::Estimate| {
+        let doubt = if must_be_sure { estimate.doubt } else { 0 };
+        100 * (estimate.len + doubt) < LZ77_PERCENT * sorted.len() as u64
+    };
     if !estimate.map_or(sorted.len() < len, is_promising) {
         return Ok(sorted);
     }
